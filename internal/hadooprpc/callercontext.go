@@ -1,0 +1,69 @@
+package hadooprpc
+
+import (
+	"bytes"
+	"encoding/hex"
+	"net/netip"
+	"strconv"
+)
+
+// Origin is what a proxy tells a NameNode, in the caller context, about the
+// client behind it:
+//
+//	clientIp:10.0.0.5,clientPort:4711,clientId:<32 hex digits>,clientCallId:7
+type Origin struct {
+	Addr     netip.Addr // invalid if absent
+	ClientID []byte     // nil if either id is absent or malformed
+	CallID   int32
+}
+
+var originKeys = [][]byte{[]byte("clientIp:"), []byte("clientPort:"), []byte("clientId:"), []byte("clientCallId:"), []byte("realUser:")}
+
+// ParseOrigin reads a caller context. Believe it only from a trusted proxy.
+func ParseOrigin(context []byte) Origin {
+	value := func(key string) []byte {
+		_, after, _ := bytes.Cut(context, []byte(key))
+		v, _, _ := bytes.Cut(after, []byte(","))
+		return v
+	}
+	var o Origin
+	if len(context) == 0 {
+		return o
+	}
+	o.Addr, _ = netip.ParseAddr(string(value("clientIp:")))
+	id, idErr := hex.AppendDecode(nil, value("clientId:"))
+	callID, callErr := strconv.ParseInt(string(value("clientCallId:")), 10, 32)
+	if idErr == nil && callErr == nil && len(id) == 16 {
+		o.ClientID, o.CallID = id, int32(callID)
+	}
+	return o
+}
+
+// AppendAddress starts a caller context with the client's address.
+func AppendAddress(b []byte, client netip.AddrPort) []byte {
+	b = client.Addr().AppendTo(append(b, "clientIp:"...))
+	return strconv.AppendUint(append(b, ",clientPort:"...), uint64(client.Port()), 10)
+}
+
+// AppendRetryIdentity continues a caller context with the key of the retry cache.
+func AppendRetryIdentity(b, clientID []byte, callID int32) []byte {
+	b = hex.AppendEncode(append(b, ",clientId:"...), clientID)
+	return strconv.AppendInt(append(b, ",clientCallId:"...), int64(callID), 10)
+}
+
+// AppendClientContext ends a caller context with the client's own fields. It
+// drops those that a NameNode, which searches by substring, could take for the proxy's.
+func AppendClientContext(b, context []byte) []byte {
+	for len(context) > 0 {
+		var field []byte
+		field, context, _ = bytes.Cut(context, []byte(","))
+		keep := len(field) > 0
+		for _, key := range originKeys {
+			keep = keep && !bytes.Contains(field, key)
+		}
+		if keep {
+			b = append(append(b, ','), field...)
+		}
+	}
+	return b
+}

@@ -1,0 +1,282 @@
+package hadooprpc
+
+import (
+	"bufio"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/watershed-fs/watershed/internal/splice"
+)
+
+// ErrClosed is returned by Send when the connection had already ended. The call did not run.
+var ErrClosed = errors.New("the Hadoop RPC connection is closed")
+
+// DialOptions say whom a Client acts for and how patient it is.
+type DialOptions struct {
+	Identity
+	// Protocol defaults to ClientProtocol.
+	Protocol string
+	// Timeout ends the connection when calls are waiting and the server has
+	// been silent for about this long. It defaults to two minutes.
+	Timeout time.Duration
+	// IdleTimeout, if set, ends a connection that has had no calls for about this long.
+	IdleTimeout time.Duration
+}
+
+// A Request is a call to send. If its Header has no ClientID, the Client
+// supplies both ids; give them to resend an at-most-once call safely.
+type Request struct {
+	Header
+	Method string
+	Body   []byte
+}
+
+// A Response is the outcome of a call. It and its slices are valid only until
+// Receive returns.
+type Response struct {
+	Body []byte
+	Err  error // an *Error from the server, or why the connection ended
+	State
+}
+
+// A Receiver is told the outcome of a call, on the goroutine that reads the
+// connection. It must not block, but it may Send.
+type Receiver interface{ Receive(*Response) }
+
+// ReceiverFunc makes a function a Receiver.
+type ReceiverFunc func(*Response)
+
+// Receive calls f.
+func (f ReceiverFunc) Receive(r *Response) { f(r) }
+
+// Client is one connection with any number of calls in flight. It is safe for
+// concurrent use. It neither reconnects nor retries.
+type Client struct {
+	addr    string
+	options DialOptions
+	id      [16]byte
+	done    chan struct{}
+	replies atomic.Uint64
+
+	out outbox
+	// Guarded by out.mu.
+	pending pendingCalls
+	cause   error // why the connection ended; nil while it is open
+}
+
+// Dial connects to a Hadoop RPC server. A server that refuses the identity says
+// so only in answer to the first call.
+func Dial(ctx context.Context, addr string, options DialOptions) (*Client, error) {
+	if options.Protocol == "" {
+		options.Protocol = ClientProtocol
+	}
+	if options.Timeout == 0 {
+		options.Timeout = 2 * time.Minute
+	}
+	socket, err := (&net.Dialer{Timeout: 20 * time.Second}).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{addr: addr, options: options, done: make(chan struct{}), id: NewClientID()}
+	c.out.init(socket)
+	c.out.buf = c.appendHello(nil) // leaves with the first call
+	go c.read()
+	go c.watch()
+	return c, nil
+}
+
+// NewClientID returns a random client id.
+func NewClientID() (id [16]byte) {
+	rand.Read(id[:])
+	return id
+}
+
+func (c *Client) appendHello(b []byte) []byte {
+	user := splice.AppendBytes(nil, 1, c.options.User)
+	if c.options.RealUser != "" {
+		user = splice.AppendBytes(user, 2, c.options.RealUser)
+	}
+	b, frame := beginFrame(append(b, 'h', 'r', 'p', 'c', ipcVersion, 0, authNone))
+	b = (&Header{RetryCount: -1}).appendTo(b, c.id[:], callContext)
+	b = protowire.AppendBytes(b, splice.AppendBytes(splice.AppendBytes(nil, 2, user), 3, c.options.Protocol))
+	return endFrame(b, frame)
+}
+
+// Send queues a call and returns without waiting; it copies req. Unless it
+// returns ErrClosed, r is told the outcome exactly once. The caller bounds the
+// number of calls in flight.
+func (c *Client) Send(req *Request, r Receiver) error {
+	c.out.mu.Lock()
+	defer c.out.mu.Unlock()
+	if c.cause != nil {
+		return ErrClosed
+	}
+	clientID, callID := req.ClientID, req.CallID
+	if len(clientID) != len(c.id) {
+		clientID, callID = c.id[:], c.pending.nextID()
+	}
+	c.pending.add(callID, clientID, r)
+
+	b, frame := beginFrame(c.out.buf)
+	b, method := beginDelimited(req.appendTo(b, clientID, callID))
+	b = splice.AppendBytes(b, 1, req.Method)
+	b = splice.AppendBytes(b, 2, c.options.Protocol)
+	b = endDelimited(splice.AppendVarint(b, 3, 1), method)
+	c.out.buf = endFrame(protowire.AppendBytes(b, req.Body), frame)
+	c.out.kick()
+	return nil
+}
+
+// Do sends a call and waits for its encoded response.
+func (c *Client) Do(ctx context.Context, req *Request) ([]byte, error) {
+	outcome := make(chan Response, 1)
+	err := c.Send(req, ReceiverFunc(func(r *Response) {
+		outcome <- Response{Body: append([]byte{}, r.Body...), Err: r.Err}
+	}))
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case r := <-outcome:
+		return r.Body, r.Err
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+}
+
+// Call is Do for messages. A nil request is the empty one, and a nil response is discarded.
+func (c *Client) Call(ctx context.Context, method string, request, response proto.Message) error {
+	body, err := proto.Marshal(request)
+	if err != nil {
+		return err
+	}
+	if body, err = c.Do(ctx, &Request{Method: method, Body: body}); err != nil || response == nil {
+		return err
+	}
+	return proto.Unmarshal(body, response)
+}
+
+// Done is closed when the connection has ended and every call has been told.
+func (c *Client) Done() <-chan struct{} { return c.done }
+
+// Close ends the connection and fails the calls in flight. It does not wait for them.
+func (c *Client) Close() { c.abort(net.ErrClosed) }
+
+func (c *Client) abort(cause error) {
+	c.out.mu.Lock()
+	if c.cause == nil {
+		c.cause = cause
+	}
+	c.out.mu.Unlock()
+	c.out.fail()
+}
+
+func (c *Client) read() {
+	c.abort(c.readReplies())
+	c.out.mu.Lock()
+	receivers, cause := c.pending.takeAll(), c.cause
+	c.out.mu.Unlock()
+	if _, refused := errors.AsType[*Error](cause); !refused {
+		cause = fmt.Errorf("lost the connection to %s: %w", c.addr, cause)
+	}
+	for _, r := range receivers {
+		r.Receive(&Response{Err: cause})
+	}
+	close(c.done)
+}
+
+func (c *Client) readReplies() error {
+	r := bufio.NewReaderSize(c.out.conn, 32<<10)
+	var frame []byte
+	var h replyHeader
+	response := new(Response)
+	for {
+		size, err := readFrameSize(r)
+		if err != nil {
+			return err
+		}
+		if frame, err = readFrame(r, recycle(frame), size); err != nil {
+			return err
+		}
+		header, rest, err := cutDelimited(frame)
+		if err == nil {
+			err = h.parse(header)
+		}
+		if err != nil {
+			return err
+		}
+		*response = Response{State: h.State}
+		switch {
+		case h.exception == nil:
+			if response.Body, _, err = cutDelimited(rest); err != nil {
+				return err
+			}
+		case h.exception.Fatal && c.replies.Load() == 0 && h.callID < 0:
+			return h.exception // The connection itself was refused, so no call ran.
+		default:
+			response.Err = h.exception
+		}
+		c.replies.Add(1)
+		c.deliver(&h, response)
+		if h.status == statusFatal {
+			return errors.New(h.exception.Error()) // Other calls may have run.
+		}
+	}
+}
+
+func (c *Client) deliver(h *replyHeader, response *Response) {
+	c.out.mu.Lock()
+	r, refused := c.pending.take(h.callID, h.clientID, h.exception)
+	c.out.mu.Unlock()
+	if r != nil {
+		r.Receive(response)
+	}
+	for _, other := range refused {
+		other.receiver.Receive(&Response{Err: other.refusal})
+	}
+}
+
+// watch enforces the two timeouts, off the path of calls.
+func (c *Client) watch() {
+	period := c.options.Timeout / 4
+	if idle := c.options.IdleTimeout; idle > 0 {
+		period = min(period, idle/4)
+	}
+	tick := time.NewTicker(period)
+	defer tick.Stop()
+	var replies uint64
+	var waited bool
+	for since := time.Now(); ; {
+		select {
+		case <-c.done:
+			return
+		case <-tick.C:
+		}
+		c.out.mu.Lock()
+		waiting := len(c.pending.byID) > 0
+		if n := c.replies.Load(); n != replies || waiting != waited {
+			replies, waited, since = n, waiting, time.Now()
+		}
+		switch quiet := time.Since(since); {
+		case c.cause != nil:
+		case waiting && quiet >= c.options.Timeout:
+			c.cause = fmt.Errorf("no answer for %v", c.options.Timeout)
+		case !waiting && c.options.IdleTimeout > 0 && quiet >= c.options.IdleTimeout:
+			c.cause = net.ErrClosed
+		}
+		ended := c.cause != nil
+		c.out.mu.Unlock()
+		if ended {
+			c.out.fail()
+			return
+		}
+	}
+}

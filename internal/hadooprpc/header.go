@@ -1,0 +1,202 @@
+package hadooprpc
+
+import (
+	"encoding/binary"
+	"errors"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/watershed-fs/watershed/internal/splice"
+)
+
+const (
+	ipcVersion = 9
+	authNone   = 0
+	authSASL   = 0xDF
+
+	callInvalid = -2
+	callContext = -3
+	callPing    = -4
+	callSASL    = -33
+
+	statusSuccess = 0
+	statusError   = 1
+	statusFatal   = 2
+
+	detailApplication    = 1
+	detailNoSuchMethod   = 2
+	detailNoSuchProtocol = 3
+	detailBadHeader      = 12
+	detailVersion        = 14
+	detailUnauthorized   = 15
+)
+
+var errMalformed = errors.New("malformed Hadoop RPC frame")
+
+// Header is the part of a call that does not depend on its method.
+type Header struct {
+	// ClientID (16 bytes) and CallID are the key of a NameNode's retry cache.
+	ClientID []byte
+	CallID   int32
+	// RetryCount is 0 on a first try, and -1 if the client does not count.
+	RetryCount      int32
+	CallerContext   []byte
+	CallerSignature []byte
+	// State says how fresh an observer NameNode must be to answer.
+	State
+}
+
+// State is a position in the edit log of one namespace, or of several.
+type State struct {
+	StateID        int64
+	HasStateID     bool
+	FederatedState []byte // an encoded map from nameservice to state id; nil if absent
+}
+
+func (h *Header) parse(msg []byte) error {
+	*h = Header{CallID: callInvalid, RetryCount: -1}
+	var f splice.Field
+	rest, ok := splice.Next(msg, &f)
+	for ; ok; rest, ok = splice.Next(rest, &f) {
+		switch f.Number {
+		case 3:
+			h.CallID = int32(protowire.DecodeZigZag(f.Varint))
+		case 4:
+			h.ClientID = f.Bytes
+		case 5:
+			h.RetryCount = int32(protowire.DecodeZigZag(f.Varint))
+		case 7:
+			h.CallerContext, h.CallerSignature = splice.Bytes(f.Bytes, 1), splice.Bytes(f.Bytes, 2)
+		case 8:
+			h.StateID, h.HasStateID = int64(f.Varint), true
+		case 9:
+			h.FederatedState = f.Bytes
+		}
+	}
+	if len(rest) > 0 {
+		return errMalformed
+	}
+	return nil
+}
+
+// appendTo appends the delimited header, with the ids that go on the wire.
+func (h *Header) appendTo(b, clientID []byte, callID int32) []byte {
+	b, start := beginDelimited(b)
+	b = append(b, 1<<3, 2, 2<<3, 0) // kind: protobuf; op: final packet
+	b = splice.AppendVarint(b, 3, protowire.EncodeZigZag(int64(callID)))
+	b = splice.AppendBytes(b, 4, clientID)
+	b = splice.AppendVarint(b, 5, protowire.EncodeZigZag(int64(h.RetryCount)))
+	if len(h.CallerContext) > 0 {
+		var context int
+		b, context = beginDelimited(protowire.AppendTag(b, 7, protowire.BytesType))
+		b = splice.AppendBytes(b, 1, h.CallerContext)
+		if h.CallerSignature != nil {
+			b = splice.AppendBytes(b, 2, h.CallerSignature)
+		}
+		b = endDelimited(b, context)
+	}
+	return endDelimited(h.appendState(b, 8), start)
+}
+
+// appendState appends the state id as field num, and the map as the next.
+func (s *State) appendState(b []byte, num splice.Number) []byte {
+	if s.HasStateID {
+		b = splice.AppendVarint(b, num, uint64(s.StateID))
+	}
+	if s.FederatedState != nil {
+		b = splice.AppendBytes(b, num+1, s.FederatedState)
+	}
+	return b
+}
+
+type replyHeader struct {
+	callID     int32
+	status     uint64
+	detail     uint64
+	exception  *Error
+	clientID   []byte
+	retryCount int32
+	State
+}
+
+func (h *replyHeader) parse(msg []byte) error {
+	*h = replyHeader{callID: callInvalid}
+	var class, message []byte
+	var f splice.Field
+	rest, ok := splice.Next(msg, &f)
+	for ; ok; rest, ok = splice.Next(rest, &f) {
+		switch f.Number {
+		case 1:
+			h.callID = int32(f.Varint)
+		case 2:
+			h.status = f.Varint
+		case 4:
+			class = f.Bytes
+		case 5:
+			message = f.Bytes
+		case 7:
+			h.clientID = f.Bytes
+		case 9:
+			h.StateID, h.HasStateID = int64(f.Varint), true
+		case 10:
+			h.FederatedState = f.Bytes
+		}
+	}
+	if len(rest) > 0 {
+		return errMalformed
+	}
+	if h.status != statusSuccess {
+		h.exception = &Error{Class: string(class), Message: string(message), Fatal: h.status == statusFatal}
+	}
+	return nil
+}
+
+// appendFrame appends a whole reply. A failure has no body.
+func (h *replyHeader) appendFrame(b, body []byte) []byte {
+	b, frame := beginFrame(b)
+	b, start := beginDelimited(b)
+	b = splice.AppendVarint(b, 1, uint64(uint32(h.callID)))
+	b = splice.AppendVarint(b, 2, h.status)
+	b = splice.AppendVarint(b, 3, ipcVersion)
+	if h.exception != nil {
+		b = splice.AppendBytes(b, 4, h.exception.Class)
+		b = splice.AppendBytes(b, 5, h.exception.Message)
+		b = splice.AppendVarint(b, 6, h.detail)
+	}
+	b = splice.AppendBytes(b, 7, h.clientID)
+	b = splice.AppendVarint(b, 8, protowire.EncodeZigZag(int64(h.retryCount)))
+	b = endDelimited(h.appendState(b, 9), start)
+	if h.exception == nil {
+		b = protowire.AppendBytes(b, body)
+	}
+	return endFrame(b, frame)
+}
+
+func beginFrame(b []byte) ([]byte, int) { return append(b, 0, 0, 0, 0), len(b) + 4 }
+
+func endFrame(b []byte, start int) []byte {
+	binary.BigEndian.PutUint32(b[start-4:], uint32(len(b)-start))
+	return b
+}
+
+// beginDelimited reserves one byte for a length; endDelimited widens it if need be.
+func beginDelimited(b []byte) ([]byte, int) { return append(b, 0), len(b) + 1 }
+
+func endDelimited(b []byte, start int) []byte {
+	size := len(b) - start
+	if extra := protowire.SizeVarint(uint64(size)) - 1; extra > 0 {
+		b = append(b, make([]byte, extra)...)
+		copy(b[start+extra:], b[start:start+size])
+	}
+	protowire.AppendVarint(b[:start-1], uint64(size))
+	return b
+}
+
+// cutDelimited splits a varint-delimited message from the front of b.
+func cutDelimited(b []byte) (msg, rest []byte, err error) {
+	msg, n := protowire.ConsumeBytes(b)
+	if n < 0 {
+		return nil, nil, errMalformed
+	}
+	return msg, b[n:], nil
+}

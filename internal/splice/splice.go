@@ -1,0 +1,152 @@
+// Package splice reads and replaces single fields of an encoded protobuf
+// message. Every other byte is copied as it is, so fields that this build has
+// never heard of survive, and nothing is allocated beyond the output.
+//
+// When a singular field occurs twice, protobuf decoders take the last. So do
+// the getters here, and the setters replace every occurrence: what the router
+// resolved is always what the NameNode reads.
+package splice
+
+import "google.golang.org/protobuf/encoding/protowire"
+
+// Number is a protobuf field number.
+type Number = protowire.Number
+
+// Field is one field of a message. Its slices point into that message.
+type Field struct {
+	Number Number
+	Type   protowire.Type
+	Bytes  []byte // the value of a length-delimited field
+	Varint uint64 // the value of a varint field
+	Raw    []byte // the whole field, tag included
+}
+
+// Next decodes the first field of msg into f and returns what follows it.
+// It reports false at the end of the message and at a malformed field.
+func Next(msg []byte, f *Field) (rest []byte, ok bool) {
+	num, typ, n := protowire.ConsumeTag(msg)
+	if n < 0 {
+		return msg, false
+	}
+	var m int
+	f.Number, f.Type, f.Bytes, f.Varint = num, typ, nil, 0
+	switch typ {
+	case protowire.BytesType:
+		f.Bytes, m = protowire.ConsumeBytes(msg[n:])
+	case protowire.VarintType:
+		f.Varint, m = protowire.ConsumeVarint(msg[n:])
+	case protowire.Fixed32Type, protowire.Fixed64Type:
+		m = protowire.ConsumeFieldValue(num, typ, msg[n:])
+	default: // Hadoop uses no groups.
+		return msg, false
+	}
+	if m < 0 {
+		return msg, false
+	}
+	f.Raw = msg[:n+m]
+	return msg[n+m:], true
+}
+
+// Valid reports whether msg is a well-formed sequence of fields.
+func Valid(msg []byte) bool {
+	var f Field
+	for ok := true; ok; {
+		msg, ok = Next(msg, &f)
+	}
+	return len(msg) == 0
+}
+
+// Bytes returns the length-delimited field at path, which descends through
+// nested messages. The result is nil if and only if the field is absent.
+func Bytes(msg []byte, path ...Number) []byte {
+	var found []byte
+	var f Field
+	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
+		if f.Number != path[0] || f.Type != protowire.BytesType {
+			continue
+		}
+		if len(path) == 1 {
+			found = f.Bytes
+		} else if inner := Bytes(f.Bytes, path[1:]...); inner != nil {
+			found = inner
+		}
+	}
+	return found
+}
+
+// Varint returns the varint field num, or 0 if it is absent.
+func Varint(msg []byte, num Number) uint64 {
+	var found uint64
+	var f Field
+	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
+		if f.Number == num && f.Type == protowire.VarintType {
+			found = f.Varint
+		}
+	}
+	return found
+}
+
+// All returns every occurrence of the length-delimited field num.
+func All(msg []byte, num Number) [][]byte {
+	var all [][]byte
+	var f Field
+	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
+		if f.Number == num && f.Type == protowire.BytesType {
+			all = append(all, f.Bytes)
+		}
+	}
+	return all
+}
+
+// Without appends msg to dst, leaving out the field num.
+func Without(dst, msg []byte, num Number) []byte {
+	var f Field
+	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
+		if f.Number != num {
+			dst = append(dst, f.Raw...)
+		}
+	}
+	return dst
+}
+
+// AppendBytes appends a length-delimited field to dst.
+func AppendBytes[T ~string | ~[]byte](dst []byte, num Number, value T) []byte {
+	dst = protowire.AppendTag(dst, num, protowire.BytesType)
+	dst = protowire.AppendVarint(dst, uint64(len(value)))
+	return append(dst, value...)
+}
+
+// AppendVarint appends a varint field to dst.
+func AppendVarint(dst []byte, num Number, value uint64) []byte {
+	return protowire.AppendVarint(protowire.AppendTag(dst, num, protowire.VarintType), value)
+}
+
+// SetBytes appends msg to dst with the field num set to value.
+func SetBytes[T ~string | ~[]byte](dst, msg []byte, num Number, value T) []byte {
+	return Without(AppendBytes(dst, num, value), msg, num)
+}
+
+// SetVarint appends msg to dst with the field num set to value.
+func SetVarint(dst, msg []byte, num Number, value uint64) []byte {
+	return AppendVarint(Without(dst, msg, num), num, value)
+}
+
+// Edit returns a copy of msg in which each length-delimited field at path is
+// replaced by edit's result. A nil result drops the field.
+func Edit(msg []byte, path []Number, edit func(value []byte) []byte) []byte {
+	dst := make([]byte, 0, len(msg)+32)
+	var f Field
+	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
+		switch {
+		case f.Number != path[0] || f.Type != protowire.BytesType:
+			dst = append(dst, f.Raw...)
+		case len(path) > 1:
+			dst = AppendBytes(dst, f.Number, Edit(f.Bytes, path[1:], edit))
+		default:
+			if value := edit(f.Bytes); value != nil {
+				dst = AppendBytes(dst, f.Number, value)
+			}
+		}
+	}
+	return dst
+}

@@ -1,0 +1,43 @@
+package splice
+
+import (
+	"bytes"
+	"testing"
+)
+
+func TestLastOccurrenceWinsAndAllAreReplaced(t *testing.T) {
+	msg := AppendBytes(AppendVarint(AppendBytes(nil, 1, "/public"), 99, 7), 1, "/secret")
+	if got := string(Bytes(msg, 1)); got != "/secret" {
+		t.Fatalf("read %q", got)
+	}
+	msg = SetBytes(nil, msg, 1, "/real")
+	if all := All(msg, 1); len(all) != 1 || string(all[0]) != "/real" || Varint(msg, 99) != 7 {
+		t.Fatalf("rewrote to %q", msg)
+	}
+}
+
+func TestEditDescendsAndDrops(t *testing.T) {
+	inner := AppendBytes(AppendBytes(nil, 2, "keep"), 2, "drop")
+	msg := Edit(AppendBytes(nil, 1, inner), []Number{1, 2}, func(v []byte) []byte {
+		if string(v) == "drop" {
+			return nil
+		}
+		return bytes.ToUpper(v)
+	})
+	if all := All(Bytes(msg, 1), 2); len(all) != 1 || string(all[0]) != "KEEP" {
+		t.Fatalf("edited to %q", msg)
+	}
+}
+
+func FuzzSet(f *testing.F) {
+	f.Add(AppendVarint(AppendBytes(nil, 1, "a"), 2, 3), "b")
+	f.Fuzz(func(t *testing.T, msg []byte, value string) {
+		out := SetBytes(nil, msg, 1, value)
+		if !Valid(out) || string(Bytes(out, 1)) != value {
+			t.Fatalf("set %q in %q gave %q", value, msg, out)
+		}
+		if !bytes.Equal(Without(nil, out, 1), Without(nil, msg, 1)) {
+			t.Fatalf("other fields of %q changed: %q", msg, out)
+		}
+	})
+}
