@@ -1,0 +1,201 @@
+package plan
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/watershed-fs/watershed/rebalancer/plan/internal/milp"
+)
+
+const (
+	// maxPairs is about the most binaries on which CBC gets anywhere in seconds.
+	maxPairs = 1200
+	// maxChoices limits one node's extra sites once pairs have to be dropped, since
+	// sites with room all look alike to the bound.
+	maxChoices = 3
+)
+
+// reduce chooses the sites that the solver may give each node: the one that it has in
+// at, and those whose pair bound leaves hope of an objective under upper. If they are
+// too many, the least hopeful go too. No placement that uses a dropped pair has an
+// objective below dropped, so min(dropped, the solver's bound) holds for the whole model.
+func (m *model) reduce(pairBounds []float64, at []int, upper float64) (choices [][]int, dropped float64) {
+	k := len(m.sites)
+	choices, dropped = make([][]int, len(m.tree)), math.Inf(1)
+	var hopeful []int
+	for pair, bound := range pairBounds {
+		switch i, s := pair/k, pair%k; {
+		case s == at[i]:
+			choices[i] = append(choices[i], s)
+		case bound < upper:
+			hopeful = append(hopeful, pair)
+		default:
+			dropped = min(dropped, bound)
+		}
+	}
+	if len(hopeful) > maxPairs {
+		// Among equals, a node's own home comes first, and the others vary by node.
+		turn := func(pair int) int {
+			if pair%k == m.tree[pair/k].home {
+				return -1
+			}
+			return (pair + pair/k) % k
+		}
+		slices.SortFunc(hopeful, func(a, b int) int {
+			if pairBounds[a] != pairBounds[b] {
+				return cmp.Compare(pairBounds[a], pairBounds[b])
+			}
+			return cmp.Or(turn(a)-turn(b), a-b)
+		})
+	}
+	kept := 0
+	for _, pair := range hopeful {
+		if i := pair / k; len(hopeful) <= maxPairs || kept < maxPairs && len(choices[i]) <= maxChoices {
+			choices[i] = append(choices[i], pair%k)
+			kept++
+		} else {
+			dropped = min(dropped, pairBounds[pair])
+		}
+	}
+	return choices, dropped
+}
+
+// program is the model over the chosen pairs, as a mixed-integer linear program.
+type program struct {
+	milp.Program
+	m       *model
+	choices [][]int
+	// lies has a binary for each choice of a node, unless the node has only one.
+	lies [][]milp.Var
+}
+
+// newProgram writes the model down. The solver starts from at, if that is a solution.
+func newProgram(m *model, choices [][]int, at []int, strict bool) *program {
+	p := &program{m: m, choices: choices, lies: make([][]milp.Var, len(m.tree))}
+	p.Offset = m.entryCost * float64(m.roots)
+	use := make([][resources]milp.Sum, len(m.sites))
+	var moved milp.Sum
+	for i := range m.tree {
+		n := &m.tree[i]
+		if len(choices[i]) > 1 {
+			var one milp.Sum
+			for _, s := range choices[i] {
+				v := p.Binary(s == at[i])
+				p.lies[i] = append(p.lies[i], v)
+				one.Add(1, v)
+			}
+			p.Equal(one, 1)
+		}
+		for _, s := range choices[i] {
+			for r := 0; r < resources && !n.fixed(); r++ {
+				p.add(&use[s][r], float64(n.own[r]), i, s)
+			}
+			if s != n.home {
+				p.add(&moved, float64(n.own[space]), i, s)
+			}
+		}
+		if n.parent != none {
+			p.chargeEntry(i)
+		}
+	}
+	p.Minimise(moved.Times(m.byteCost))
+	if m.maxBytes != unlimited {
+		p.AtMost(moved.Times(1/float64(m.maxBytes)), 1)
+	}
+	p.limit(use, strict)
+	return p
+}
+
+// add adds factor to sum if node i lies on site s.
+func (p *program) add(sum *milp.Sum, factor float64, i, s int) {
+	switch c := slices.Index(p.choices[i], s); {
+	case c < 0:
+	case p.lies[i] == nil:
+		sum.Constant += factor
+	default:
+		sum.Add(factor, p.lies[i][c])
+	}
+}
+
+// chargeEntry charges for node i lying apart from its parent. One variable per site,
+// "i is here and its parent is not", relaxes far more tightly than one per edge.
+func (p *program) chargeEntry(i int) {
+	up := p.m.tree[i].parent
+	var entry milp.Sum
+	for _, s := range p.choices[i] {
+		switch {
+		case !slices.Contains(p.choices[up], s):
+			p.add(&entry, 1, i, s)
+		case p.lies[up] == nil:
+		case p.lies[i] == nil:
+			entry.Constant++
+			p.add(&entry, -1, up, s)
+		default:
+			apart := p.Continuous(1)
+			entry.Add(1, apart)
+			var row milp.Sum
+			p.add(&row, 1, i, s)
+			p.add(&row, -1, up, s)
+			row.Add(-1, apart)
+			p.AtMost(row, 0)
+		}
+	}
+	p.Minimise(entry.Times(p.m.entryCost))
+}
+
+// limit adds the peaks and the watermarks. use lacks the sites' floors.
+func (p *program) limit(use [][resources]milp.Sum, strict bool) {
+	var peak [peaked]milp.Var
+	for r := range peak {
+		peak[r] = p.Continuous(math.Inf(1))
+		var term milp.Sum
+		term.Add(p.m.peakWeight[r], peak[r])
+		p.Minimise(term)
+	}
+	for s := range p.m.sites {
+		st := &p.m.sites[s]
+		for r := range resources {
+			sum := use[s][r]
+			sum.Constant += float64(st.floor[r])
+			if r < peaked && st.open {
+				row := sum.Times(st.share[r])
+				row.Add(-1, peak[r])
+				p.AtMost(row, 0)
+			}
+			if sum.Greatest() <= float64(st.limit[r]) {
+				continue
+			}
+			if excess := float64(st.ceiling[r] - st.limit[r]); !strict && excess > 0 {
+				left := p.Continuous(1)
+				sum.Add(-excess, left)
+				var penalty milp.Sum
+				penalty.Add(p.m.excessCost[r]*excess, left)
+				p.Minimise(penalty)
+			}
+			// In thousandths, so that the solver's absolute tolerance is a few bytes per GB.
+			scale := 1000 / float64(max(st.ceiling[r], 1))
+			p.AtMost(sum.Times(scale), float64(st.limit[r])*scale)
+		}
+	}
+}
+
+// placement reads the solver's values.
+func (p *program) placement(values []float64) ([]int, error) {
+	at := make([]int, len(p.choices))
+	for i, sites := range p.choices {
+		at[i] = sites[0]
+		chosen := 0
+		for c, v := range p.lies[i] {
+			if int(v) < len(values) && values[v] > 0.5 {
+				at[i] = sites[c]
+				chosen++
+			}
+		}
+		if p.lies[i] != nil && chosen != 1 {
+			return nil, errors.New("it does not put each folder on one subcluster")
+		}
+	}
+	return at, nil
+}
