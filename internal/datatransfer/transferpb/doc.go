@@ -1,0 +1,2 @@
+// Package transferpb holds the messages of HDFS's block data protocol.
+package transferpb
