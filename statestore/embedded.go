@@ -1,0 +1,52 @@
+package statestore
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+
+	"go.etcd.io/etcd/server/v3/embed"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+// Embedded is a one-member etcd inside this process.
+type Embedded struct{ etcd *embed.Etcd }
+
+// StartEmbedded runs etcd on a free loopback port, with its data in dir.
+func StartEmbedded(ctx context.Context, dir string, log *zap.Logger) (*Embedded, error) {
+	loopback := []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
+	config := embed.NewConfig()
+	config.Dir = dir
+	config.ListenClientUrls, config.AdvertiseClientUrls = loopback, loopback
+	config.ListenPeerUrls, config.AdvertisePeerUrls = nil, loopback
+	config.InitialCluster = config.InitialClusterFromName(config.Name)
+	config.TickMs, config.ElectionMs = 20, 100 // A lone member only waits for itself.
+	config.AutoCompactionMode, config.AutoCompactionRetention = "periodic", "10m"
+	config.EnableGRPCGateway = false
+	// etcd logs the closing of its own listeners as errors.
+	if log.Core().Enabled(zapcore.ErrorLevel) {
+		log = log.WithOptions(zap.IncreaseLevel(zapcore.DPanicLevel))
+	}
+	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(log)
+
+	etcd, err := embed.StartEtcd(config)
+	if err != nil {
+		return nil, fmt.Errorf("cannot start etcd in %s: %w", dir, err)
+	}
+	select {
+	case <-etcd.Server.ReadyNotify():
+		return &Embedded{etcd}, nil
+	case err = <-etcd.Err():
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	etcd.Close()
+	return nil, fmt.Errorf("cannot start etcd in %s: %w", dir, err)
+}
+
+// Endpoint returns its HOST:PORT.
+func (e *Embedded) Endpoint() string { return e.etcd.Clients[0].Addr().String() }
+
+// Close stops it.
+func (e *Embedded) Close() { e.etcd.Close() }
