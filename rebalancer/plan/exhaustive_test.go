@@ -192,7 +192,7 @@ func TestMovesReachEveryPlacement(t *testing.T) {
 				where := checkMoves(t, p, m.report(c, proof{}, time.Now()))
 				for i, s := range at {
 					if got := where[m.tree[i].path]; got != m.sites[s].Name {
-						t.Fatalf("%s ends on %s, not %s, after %+v", m.tree[i].path, got, m.sites[s].Name, c.moves)
+						t.Fatalf("%s ends on %s, not %s, after %+v", m.tree[i].path, got, m.sites[s].Name, m.moves(c))
 					}
 				}
 			}

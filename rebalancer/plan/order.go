@@ -35,34 +35,22 @@ func (m *model) transfers(at []int) []*transfer {
 	return all
 }
 
-// order turns a placement into moves, or returns false if it finds no safe order.
+// order puts a placement's transfers in a safe order, or returns false if it finds none.
 //
-// The next move is one that leaves its target within its ceiling. If there is none,
+// The next transfer is one that leaves its target within its ceiling. If there is none,
 // as when two sites swap folders, a target may pass its watermark for a while, but
-// never its capacity. Just before each move, the fringe nodes that it would wrongly
-// carry are kept, which makes the moves independent of each other.
-func (m *model) order(at []int) ([]Move, bool) {
-	waiting := m.transfers(at)
-	now := m.homes()
-	use := m.total(now).use
-	moves := []Move{}
-	run := func(t *transfer) {
-		from, to := m.tree[t.head].home, at[t.head]
-		name := m.sites[from].Name
-		for _, i := range t.fringe {
-			if now[i] == from {
-				moves = append(moves, Move{Path: m.tree[i].path, From: name, To: name, Reason: m.whyKept(i, t.head)})
-			}
-		}
-		moves = append(moves, Move{
-			Path: m.tree[t.head].path, From: name, To: m.sites[to].Name,
-			Carries: t.carries.usage(), Reason: m.whyMoved(t, at),
-		})
-		now[t.head] = to
-		use[from].sub(&t.carries)
-		use[to].add(&t.carries)
+// never its capacity.
+func (m *model) order(at []int) (ordered []*transfer, ok bool) {
+	use := make([]amount, len(m.sites))
+	for s := range use {
+		use[s] = m.sites[s].before
 	}
-	for len(waiting) > 0 {
+	run := func(t *transfer) {
+		ordered = append(ordered, t)
+		use[m.tree[t.head].home].sub(&t.carries)
+		use[at[t.head]].add(&t.carries)
+	}
+	for waiting := m.transfers(at); len(waiting) > 0; {
 		blocked := waiting[:0]
 		for _, t := range waiting {
 			if to := at[t.head]; use[to].takes(&t.carries, &m.sites[to].ceiling) && !m.overfills(to, use, t) {
@@ -81,7 +69,32 @@ func (m *model) order(at []int) ([]Move, bool) {
 		}
 		waiting = blocked
 	}
-	return moves, true
+	return ordered, true
+}
+
+// moves writes a candidate's transfers out. Just before each, the fringe nodes that it
+// would wrongly carry are kept, which is what makes any order of transfers correct.
+func (m *model) moves(c *candidate) []Move {
+	moves, now := []Move{}, m.homes()
+	arrivals := make([]*transfer, len(m.sites))
+	for _, t := range c.ordered {
+		arrivals[c.at[t.head]] = t
+	}
+	for _, t := range c.ordered {
+		from, to := m.tree[t.head].home, c.at[t.head]
+		name := m.sites[from].Name
+		for _, i := range t.fringe {
+			if now[i] == from {
+				moves = append(moves, Move{Path: m.tree[i].path, From: name, To: name, Reason: m.whyKept(i, t.head)})
+			}
+		}
+		moves = append(moves, Move{
+			Path: m.tree[t.head].path, From: name, To: m.sites[to].Name,
+			Carries: t.carries.usage(), Reason: m.whyMoved(t, c.at, arrivals[from]),
+		})
+		now[t.head] = to
+	}
+	return moves
 }
 
 // leastFilling returns the transfer that leaves its target least full, or none if

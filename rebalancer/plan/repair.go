@@ -87,19 +87,21 @@ func (s *search) relieve(from int, noise float64, insist bool) bool {
 }
 
 // target picks a site with room for a, which is node i's cargo: its home or its
-// parent's site if they have room, as they save bytes or an entry, or else any.
+// parent's site if they have room, as they save bytes or an entry, or else any. A
+// cautious search often takes any, since the cheap choice may be a swap with no safe order.
 func (s *search) target(i int, a *amount) int {
 	n := &s.tree[i]
 	takes := func(k int) bool {
 		site := &s.sites[k]
-		return k != s.at[i] && site.open && s.use[k].takes(a, &site.limit) &&
-			(!s.cautious || k == n.home || s.arrived[k]+a[space] <= site.Capacity-site.before[space])
+		return k != s.at[i] && site.open && s.use[k].takes(a, &site.limit)
 	}
-	if takes(n.home) {
-		return n.home
-	}
-	if n.parent != none && takes(s.at[n.parent]) {
-		return s.at[n.parent]
+	if !s.cautious || s.rng.IntN(2) == 0 {
+		if takes(n.home) {
+			return n.home
+		}
+		if n.parent != none && takes(s.at[n.parent]) {
+			return s.at[n.parent]
+		}
 	}
 	k := s.rng.IntN(len(s.sites))
 	for range s.sites {

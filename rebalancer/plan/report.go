@@ -9,7 +9,7 @@ import (
 
 // stay is the candidate in which nothing moves. It is always valid.
 func (m *model) stay() *candidate {
-	c := &candidate{at: m.homes(), moves: []Move{}, method: "search"}
+	c := &candidate{at: m.homes(), method: "search"}
 	c.totals = m.total(c.at)
 	c.score, _ = m.score(&c.totals)
 	return c
@@ -25,7 +25,7 @@ func (m *model) idle(start time.Time) *Plan {
 func (m *model) report(c *candidate, pr proof, start time.Time) *Plan {
 	p := &Plan{
 		Version: Version, Taken: m.problem.Taken, TableVersion: m.problem.TableVersion,
-		Moves: c.moves, BytesMoved: c.moved, EntriesBefore: m.total(m.homes()).entries, EntriesAfter: c.entries,
+		Moves: m.moves(c), BytesMoved: c.moved, EntriesBefore: m.total(m.homes()).entries, EntriesAfter: c.entries,
 		Objective: c.objective, Bound: min(max(pr.bound, 0), c.objective), Optimal: pr.settles(c.score), Method: c.method,
 	}
 	if p.Optimal {
@@ -56,7 +56,8 @@ func (m *model) whyKept(i, leaver int) string {
 	return fmt.Sprintf("stays behind when %s leaves", m.tree[leaver].path)
 }
 
-func (m *model) whyMoved(t *transfer, at []int) string {
+// whyMoved takes a transfer that arrives where t leaves, or nil.
+func (m *model) whyMoved(t *transfer, at []int, arrival *transfer) string {
 	n := &m.tree[t.head]
 	st := &m.sites[n.home]
 	if st.Draining {
@@ -74,10 +75,8 @@ func (m *model) whyMoved(t *transfer, at []int) string {
 	if n.parent != none && at[n.parent] == at[t.head] {
 		return "joins its parent, which saves a mount entry"
 	}
-	for i, s := range at {
-		if s == n.home && m.tree[i].home != s {
-			return fmt.Sprintf("makes room on %s for %s", st.Name, m.tree[i].path)
-		}
+	if arrival != nil {
+		return fmt.Sprintf("makes room on %s for %s", st.Name, m.tree[arrival.head].path)
 	}
 	return "lowers the highest load or space use, or the number of mount entries"
 }

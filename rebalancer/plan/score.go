@@ -85,9 +85,9 @@ func (m *model) total(at []int) totals {
 type candidate struct {
 	score
 	totals
-	at     []int
-	moves  []Move
-	method string
+	at      []int
+	ordered []*transfer
+	method  string
 }
 
 // verify trusts nothing about a placement, wherever it came from.
@@ -102,7 +102,7 @@ func (m *model) verify(at []int, method string) (*candidate, error) {
 	if c.score, ok = m.score(&c.totals); !ok {
 		return nil, errors.New("it passes a watermark or the cap on bytes")
 	}
-	if c.moves, ok = m.order(at); !ok {
+	if c.ordered, ok = m.order(at); !ok {
 		return nil, errors.New("its moves overfill a subcluster in the orders tried")
 	}
 	return c, nil

@@ -26,8 +26,8 @@ const (
 type search struct {
 	*state
 	rng *rand.Rand
-	// cautious lets a site receive only what its free space takes before anything has
-	// left it. The moves are then safe in any order.
+	// cautious checks that the moves can be ordered before it accepts a placement. That is
+	// slow, and they nearly always can.
 	cautious bool
 	// residents lists each site's free nodes before any move.
 	residents [][]int
@@ -42,7 +42,7 @@ type search struct {
 
 // improve returns the best placement that it finds. It is no worse than start.
 func improve(ctx context.Context, m *model, start []int, cautious bool) []int {
-	s := &search{state: newState(m), rng: rand.New(rand.NewPCG(1, 2)), cautious: cautious, taboo: none} //nolint:gosec // Plans must be repeatable.
+	s := &search{state: newState(m), rng: rand.New(rand.NewPCG(1, 2)), cautious: cautious, taboo: none}
 	for _, list := range s.members {
 		s.residents = append(s.residents, slices.Clone(list))
 	}
@@ -69,10 +69,16 @@ func (s *search) rate() (score, bool) {
 	s.work += len(s.sites)
 	sc, ok := s.score(&s.totals)
 	sc.objective += stepCost * float64(len(s.steps))
-	for k := 0; s.cautious && k < len(s.sites); k++ {
-		ok = ok && s.arrived[k] <= max(s.sites[k].Capacity-s.sites[k].before[space], 0)
-	}
 	return sc, ok
+}
+
+func (s *search) orderable() bool {
+	if !s.cautious {
+		return true
+	}
+	s.work += 4 * len(s.tree)
+	_, ok := s.order(s.at)
+	return ok
 }
 
 func (s *search) anneal(ctx context.Context, budget int) {
@@ -95,7 +101,7 @@ func (s *search) anneal(ctx context.Context, budget int) {
 		progress := float64(s.work-begin) / float64(budget)
 		temperature := firstTemperature * math.Pow(lastTemperature/firstTemperature, progress) / float64(stressed)
 		scale := min(current.objective, s.byteCost*float64(s.moved)+s.entryCost*float64(len(s.steps)))
-		if !ok || !next.beats(current, -temperature*scale*s.rng.ExpFloat64()) {
+		if !ok || !next.beats(current, -temperature*scale*s.rng.ExpFloat64()) || !s.orderable() {
 			s.rollBack()
 			continue
 		}
@@ -244,7 +250,7 @@ func (s *search) spread() {
 				continue
 			}
 			s.placePiece(i, to)
-			if next, ok := s.rate(); ok && !current.beats(next, 0) && fullness(to) < was {
+			if next, ok := s.rate(); ok && !current.beats(next, 0) && fullness(to) < was && s.orderable() {
 				current = next
 				s.commit()
 			} else {

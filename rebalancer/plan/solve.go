@@ -106,12 +106,8 @@ func (r *round) offer(at []int, method string) error {
 func (r *round) search(ctx context.Context) {
 	_ = r.offer(greedy(r.model), "greedy") // The search does not need it.
 	for _, cautious := range []bool{false, true} {
-		start := r.best.at
-		if cautious {
-			start = r.homes()
-		}
 		part, cancel := portion(ctx, 0.6)
-		at := improve(part, r.model, start, cautious)
+		at := improve(part, r.model, r.best.at, cautious)
 		cancel()
 		if c, err := r.verify(at, "search"); err == nil {
 			if !r.best.beats(c.score, 0) {
@@ -156,7 +152,7 @@ func (r *round) prove(ctx context.Context) {
 	case r.best.met != strict:
 		// The bounds were for placements that may pass the limits, so they hold for this one.
 		r.note = "the plan that meets the watermarks was found last, with no time to prove it"
-	case answer.Infeasible || answer.Bound > r.best.objective+10*tolerance*max(r.best.objective, 1):
+	case answer.Infeasible || math.IsNaN(answer.Bound) || answer.Bound > r.best.objective+10*tolerance*max(r.best.objective, 1):
 		r.note = "the solver's bound was discarded, because a checked plan contradicts it"
 	default:
 		r.bound = max(r.bound, min(answer.Bound, dropped))

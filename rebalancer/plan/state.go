@@ -9,8 +9,6 @@ type state struct {
 	totals
 	at    []int
 	piece []amount
-	// arrived is the bytes that each site has received.
-	arrived []int64
 	// members holds each site's free nodes.
 	members     [][]int
 	memberIndex []int
@@ -29,7 +27,7 @@ type change struct{ node, from int }
 func newState(m *model) *state {
 	n := len(m.tree)
 	st := &state{
-		model: m, at: m.homes(), piece: make([]amount, n), arrived: make([]int64, len(m.sites)),
+		model: m, at: m.homes(), piece: make([]amount, n),
 		members: make([][]int, len(m.sites)), memberIndex: make([]int, n), stepIndex: make([]int, n),
 	}
 	st.totals = m.total(st.at)
@@ -101,11 +99,9 @@ func (st *state) set(i, to int) {
 	st.use[to].add(&n.own)
 	if from != n.home {
 		st.moved -= n.own[space]
-		st.arrived[from] -= n.own[space]
 	}
 	if to != n.home {
 		st.moved += n.own[space]
-		st.arrived[to] += n.own[space]
 	}
 	st.members[from] = remove(st.members[from], st.memberIndex, i)
 	st.memberIndex[i] = len(st.members[to])

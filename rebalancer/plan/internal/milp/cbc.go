@@ -44,7 +44,7 @@ func (c CBC) Solve(ctx context.Context, p *Program) (Answer, error) {
 	if err != nil {
 		return Answer{}, err
 	}
-	defer os.RemoveAll(dir) //nolint:errcheck // Nothing depends on it.
+	defer os.RemoveAll(dir)
 	if err := os.WriteFile(filepath.Join(dir, "model.lp"), p.lp(), 0o600); err != nil {
 		return Answer{}, err
 	}
@@ -56,7 +56,7 @@ func (c CBC) Solve(ctx context.Context, p *Program) (Answer, error) {
 	}
 
 	var log tail
-	cmd := exec.CommandContext(ctx, exe, append(args, "-solve", "-solution", "answer.txt")...) //nolint:gosec // The administrator names the solver.
+	cmd := exec.CommandContext(ctx, exe, append(args, "-solve", "-solution", "answer.txt")...)
 	cmd.Dir, cmd.Stdout, cmd.WaitDelay = dir, &log, 100*time.Millisecond
 	if err := cmd.Run(); err != nil {
 		if ctx.Err() != nil {
@@ -64,7 +64,7 @@ func (c CBC) Solve(ctx context.Context, p *Program) (Answer, error) {
 		}
 		return Answer{}, fmt.Errorf("%s: %w", c.Path, err)
 	}
-	solution, err := os.ReadFile(filepath.Join(dir, "answer.txt")) //nolint:gosec // The folder is our own.
+	solution, err := os.ReadFile(filepath.Join(dir, "answer.txt"))
 	if err != nil {
 		return Answer{}, fmt.Errorf("%s wrote no answer", c.Path)
 	}
