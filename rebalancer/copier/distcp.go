@@ -1,0 +1,158 @@
+package copier
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// DistCp says how to run Hadoop's DistCp. No shell is involved.
+type DistCp struct {
+	// Command is the program and its first arguments. The default is "hadoop", "distcp".
+	Command []string
+	// Settings are Hadoop settings, each KEY=VALUE.
+	Settings []string
+	// Maps is the most tasks that copy at once. The default is 20.
+	Maps int
+}
+
+// A distCpJob is one run.
+type distCpJob struct {
+	from, to  Tree
+	bandwidth int64
+	excluded  []string // relative to from
+	// raw copies encrypted files as they are stored, and coded keeps erasure coding.
+	raw, coded bool
+}
+
+// run runs a job. One with only plain files goes on past failures, since the
+// built-in copier checks and repairs those afterwards.
+func (d *DistCp) run(ctx context.Context, job distCpJob) error {
+	var filters string
+	if len(job.excluded) > 0 {
+		f, err := os.CreateTemp("", "watershed-distcp-")
+		if err != nil {
+			return err
+		}
+		defer os.Remove(f.Name())
+		_, err = f.WriteString(job.filters())
+		if err := errors.Join(err, f.Close()); err != nil {
+			return err
+		}
+		filters = f.Name()
+	}
+	argv := d.argv(job, filters)
+	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd.Env = append(os.Environ(), "HADOOP_USER_NAME="+job.to.Client.Options().User)
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	cmd.WaitDelay = 10 * time.Second
+	var output lastOutput
+	cmd.Stdout, cmd.Stderr = &output, &output
+	if err := cmd.Run(); err != nil {
+		return cmp.Or(context.Cause(ctx), fmt.Errorf("DistCp (%s) failed: %w%s", argv[0], err, output.reason()))
+	}
+	return nil
+}
+
+func (d *DistCp) argv(job distCpJob, filters string) []string {
+	argv := slices.Clone(d.Command)
+	if len(argv) == 0 {
+		argv = []string{"hadoop", "distcp"}
+	}
+	settings := []string{"dfs.checksum.combine.mode=COMPOSITE_CRC"}
+	var services []string
+	uri := func(service string, t Tree) string {
+		authority := service
+		if addrs := t.Client.Options().Addrs; len(addrs) == 1 {
+			authority = addrs[0]
+		} else {
+			services, settings = append(services, service), append(settings, failoverSettings(service, addrs)...)
+		}
+		if job.raw {
+			authority += rawPrefix
+		}
+		return "hdfs://" + authority
+	}
+	from, to := uri("watershed-from", job.from)+escapeGlob(job.from.at("")), uri("watershed-to", job.to)+job.to.at("")
+	if len(services) > 0 {
+		settings = append(settings, "dfs.nameservices="+strings.Join(services, ","))
+	}
+	for _, s := range append(settings, d.Settings...) {
+		argv = append(argv, "-D", s)
+	}
+	preserve := "-prbugpcaxt"
+	if job.coded {
+		preserve += "e"
+	}
+	maps := max(1, cmp.Or(d.Maps, 20))
+	argv = append(argv, preserve, "-update", "-m", strconv.Itoa(maps))
+	if !job.raw && !job.coded {
+		argv = append(argv, "-i")
+	}
+	if job.bandwidth > 0 {
+		argv = append(argv, "-bandwidth", strconv.FormatFloat(float64(job.bandwidth)/float64(maps)/(1<<20), 'f', -1, 32))
+	}
+	if filters != "" {
+		argv = append(argv, "-filters", filters)
+	}
+	return append(argv, from, to)
+}
+
+func failoverSettings(service string, addrs []string) (settings []string) {
+	var ids []string
+	for i, addr := range addrs {
+		ids = append(ids, "nn"+strconv.Itoa(i))
+		settings = append(settings, "dfs.namenode.rpc-address."+service+"."+ids[i]+"="+addr)
+	}
+	return append(settings, "dfs.ha.namenodes."+service+"="+strings.Join(ids, ","),
+		"dfs.client.failover.proxy.provider."+service+"=org.apache.hadoop.hdfs.server.namenode.ha.ConfiguredFailoverProxyProvider")
+}
+
+// escapeGlob keeps DistCp from reading a source's name as a pattern.
+var escapeGlob = strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`, `]`, `\]`, `{`, `\{`, `}`, `\}`).Replace
+
+// filters has a Java regular expression for each excluded tree. Every character is given by its number.
+func (job *distCpJob) filters() string {
+	var b strings.Builder
+	for _, rel := range job.excluded {
+		b.WriteString(`(?s)hdfs://[^/]*(/\.reserved/raw)?`)
+		for _, r := range job.from.at(rel) {
+			fmt.Fprintf(&b, `\x{%x}`, r)
+		}
+		b.WriteString("(/.*)?\n")
+	}
+	return b.String()
+}
+
+// lastOutput keeps the end of what a program prints.
+type lastOutput []byte
+
+func (o *lastOutput) Write(p []byte) (int, error) {
+	const keep = 32 << 10
+	if *o = append(*o, p...); len(*o) > 2*keep {
+		*o = slices.Clone((*o)[len(*o)-keep:])
+	}
+	return len(p), nil
+}
+
+// reason returns the last few lines that are not part of a stack trace.
+func (o lastOutput) reason() string {
+	var lines []string
+	for line := range strings.Lines(string(o)) {
+		if !strings.HasPrefix(line, "\t") && strings.TrimSpace(line) != "" {
+			lines = append(lines, strings.TrimSpace(line))
+		}
+	}
+	if len(lines) == 0 {
+		return ""
+	}
+	return ": " + strings.Join(lines[max(0, len(lines)-3):], "; ")
+}
