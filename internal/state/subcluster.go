@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"github.com/watershed-fs/watershed/internal/heat"
 )
 
 // MaxSubclusterNumber is the largest number that fits in a file id's tag.
@@ -67,6 +69,8 @@ type Report struct {
 	Time        time.Time         `json:"time"`
 	SafeMode    bool              `json:"safeMode,omitempty"`
 	Subclusters map[string]Health `json:"subclusters"`
+	// Load is the calls per folder since its previous report.
+	Load heat.Report `json:"load"`
 }
 
 // Quorum settles the routers' reports on a subcluster. Each NameNode has the
