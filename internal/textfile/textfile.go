@@ -1,7 +1,8 @@
 // Package textfile decodes the files that users give Watershed, however their
 // editor or shell saved them. It accepts UTF-8 and UTF-16, with or without a
 // byte-order mark, and returns UTF-8 whose lines end in "\n". It never guesses
-// a legacy code page: that would silently change a name.
+// a legacy code page, which would silently change a name, but it does use the
+// one that an XML file declares.
 package textfile
 
 import (
@@ -11,11 +12,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
+	"golang.org/x/text/encoding/htmlindex"
 )
 
 // ErrTooLarge is wrapped by the error for input over the caller's limit.
@@ -88,6 +91,11 @@ func Decode(data []byte) (string, error) {
 		if data, ok = fromUTF16(data, order); !ok {
 			return "", Errorf(lineAtEnd(tidy.Replace(string(data))), "the UTF-16 text is damaged or cut short: save the file again, as UTF-8")
 		}
+	} else if declared := xmlEncoding.FindSubmatch(data[:min(len(data), 200)]); declared != nil {
+		var err error
+		if data, err = fromDeclared(data, string(declared[1])); err != nil {
+			return "", err
+		}
 	}
 	// DOS tools end a file with Ctrl-Z.
 	text := strings.TrimRight(strings.TrimLeft(tidy.Replace(string(data)), "\ufeff"), "\x1a")
@@ -100,6 +108,26 @@ func Decode(data []byte) (string, error) {
 		}
 	}
 	return text, nil
+}
+
+var xmlEncoding = regexp.MustCompile(`^<\?xml\s[^>]*encoding\s*=\s*["']([^"']+)`)
+
+func fromDeclared(data []byte, name string) ([]byte, error) {
+	// The declaration was legible as ASCII, so a claim of UTF-16 is stale.
+	if strings.HasPrefix(strings.ToLower(name), "utf") {
+		return data, nil
+	}
+	encoding, err := htmlindex.Get(name)
+	if err != nil {
+		return nil, Errorf(1, "the declared encoding %q is unknown: save the file as UTF-8", name)
+	}
+	if data, err = encoding.NewDecoder().Bytes(data); err != nil {
+		return nil, err
+	}
+	if before, _, damaged := strings.Cut(string(data), "\ufffd"); damaged {
+		return nil, Errorf(lineAtEnd(tidy.Replace(before)), "the text is not in the encoding that it declares, %s: save the file as UTF-8", name)
+	}
+	return data, nil
 }
 
 func lineAtEnd(text string) int { return strings.Count(text, "\n") + 1 }

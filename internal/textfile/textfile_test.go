@@ -36,6 +36,15 @@ func TestEverySavingReadsTheSame(t *testing.T) {
 	}
 }
 
+func TestDeclaredEncoding(t *testing.T) {
+	for name, body := range map[string]string{"ISO-8859-1": "caf\xe9", "UTF-16": "café", "utf-8": "café"} {
+		head := "<?xml version='1.0' encoding='" + name + "'?>"
+		if got, err := Decode([]byte(head + body)); got != head+"café" {
+			t.Errorf("%s: %q, %v", name, got, err)
+		}
+	}
+}
+
 func TestRefusalsNameTheCause(t *testing.T) {
 	for data, want := range map[string]string{
 		"a\r\ncaf\xe9\r\n":                "line 2: byte 0xE9 is not UTF-8",
