@@ -1,0 +1,60 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+const serverMark = "server"
+
+// server makes cmd a server role, with the logging flags. run calls ready once
+// it serves, and stops cleanly when cmd.Context() ends.
+func server(cmd *cobra.Command, run func(log *zap.Logger) error) *cobra.Command {
+	level := cmd.Flags().String("log-level", "info", "the least `level` to log: debug, info, warn or error")
+	format := cmd.Flags().String("log-format", "text", "`format` of the log on standard error: text or json")
+	cmd.Annotations = map[string]string{serverMark: "true"}
+	cmd.Args = arguments
+	cmd.RunE = func(*cobra.Command, []string) error {
+		log, err := newLogger(*level, *format)
+		if err != nil {
+			return err
+		}
+		return run(log)
+	}
+	return cmd
+}
+
+func isServer(cmd *cobra.Command) bool { return cmd.Annotations[serverMark] != "" }
+
+func newLogger(level, format string) (*zap.Logger, error) {
+	least, err := zapcore.ParseLevel(level)
+	if err != nil {
+		return nil, fmt.Errorf("--log-level is debug, info, warn or error, not %q", level)
+	}
+	config := zap.NewProductionEncoderConfig()
+	config.EncodeTime, config.EncodeDuration = zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
+	encoder := zapcore.NewConsoleEncoder(config)
+	if format == "json" {
+		encoder = zapcore.NewJSONEncoder(config)
+	} else if format != "text" {
+		return nil, fmt.Errorf("--log-format is text or json, not %q", format)
+	}
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), least)), nil
+}
+
+// ready prints the line that scripts wait for, "ready listen=127.0.0.1:8020 ...",
+// from names and values in turn. It leaves out those with no value.
+func ready(cmd *cobra.Command, pairs ...string) {
+	line := []string{"ready"}
+	for i := 0; i+1 < len(pairs); i += 2 {
+		if pairs[i+1] != "" {
+			line = append(line, pairs[i]+"="+pairs[i+1])
+		}
+	}
+	fmt.Fprintln(cmd.OutOrStdout(), strings.Join(line, " "))
+}
