@@ -139,6 +139,9 @@ func (p *pass) syncOnce(rel string, src, dst *hdfsclient.Status, d depth) error 
 
 func (p *pass) remove(rel string, dst *hdfsclient.Status) error {
 	p.ledger.forget(dst)
+	if dst.IsDir() {
+		p.quotas.drop(rel)
+	}
 	_, err := p.to.Client.Delete(p.ctx, p.to.at(rel), true)
 	return err
 }

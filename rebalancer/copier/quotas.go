@@ -2,9 +2,9 @@ package copier
 
 import (
 	"context"
-	"errors"
-	"io/fs"
+	"maps"
 	"path"
+	"strings"
 	"sync"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
@@ -29,6 +29,15 @@ func (q *quotas) set(rel string, has, wants hdfsclient.Quota) {
 	if q.pending[rel] = wants; has == wants {
 		delete(q.pending, rel)
 	}
+}
+
+// drop forgets the folders at and under rel, which are being deleted.
+func (q *quotas) drop(rel string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	maps.DeleteFunc(q.pending, func(dir string, _ hdfsclient.Quota) bool {
+		return rel == "" || dir == rel || strings.HasPrefix(dir, rel+"/")
+	})
 }
 
 func overQuota(err error) bool {
@@ -70,7 +79,7 @@ func (q *quotas) settle(ctx context.Context, to Tree) error {
 		if err == nil {
 			err = to.Client.SetQuota(ctx, to.at(rel), has, wants)
 		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err != nil {
 			return err
 		}
 		delete(q.pending, rel)
