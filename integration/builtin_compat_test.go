@@ -1,0 +1,49 @@
+package integration
+
+import (
+	"testing"
+
+	"github.com/watershed-fs/watershed/internal/difftest"
+	"github.com/watershed-fs/watershed/internal/hadooptest"
+	"github.com/watershed-fs/watershed/subcluster"
+)
+
+// builtinForConformance starts a built-in subcluster that knows the test users.
+func builtinForConformance(t *testing.T, dir string, dataNodes int) *subcluster.Cluster {
+	t.Helper()
+	c, err := subcluster.Start(subcluster.Config{Dir: dir, DataNodes: dataNodes, Groups: hadooptest.Groups()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := c.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return c
+}
+
+func TestBuiltinPassesContract(t *testing.T) {
+	c := builtinForConformance(t, t.TempDir(), 3)
+	passed := hadooptest.Shared(t).CheckContract(t, hadooptest.Contract{
+		Target: hadooptest.At(c.Addr()), Dir: "/test", Tests: append(hadooptest.Suites(), hadooptest.RootSuite),
+	})
+	t.Logf("%d of Hadoop's contract tests pass", passed)
+}
+
+// The second run starts from what the first left, after a restart, so it also
+// shows that everything was saved.
+func TestBuiltinMatchesStock(t *testing.T) {
+	stock := hadooptest.Shared(t).StartCluster(t, hadooptest.ClusterOptions{DataNodes: 1})
+	dir := t.TempDir()
+	for seed := range uint64(2) {
+		c := builtinForConformance(t, dir, 1)
+		difftest.Check(t, difftest.Config{
+			Reference: difftest.Side{Addr: stock.Addr(), Root: "/r"}, Subject: difftest.Side{Addr: c.Addr(), Root: "/r"},
+			Seed: seed + 1, Steps: 2000, CompareEvery: 500,
+		})
+		if err := c.Close(); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
