@@ -43,6 +43,16 @@ func newRelaxation(m *model, strict bool) *relaxation {
 		total.add(&m.sites[s].before)
 	}
 	x.leastPeak = m.peaks(floors)
+	for r := range peaked {
+		// What lies on the open sites stays on them, and is at best spread evenly.
+		var use, limit float64
+		for s := range m.sites {
+			if st := &m.sites[s]; st.open {
+				use, limit = use+float64(st.before[r]), limit+1/st.share[r]
+			}
+		}
+		x.leastPeak[r] = max(x.leastPeak[r], use/max(limit, 1))
+	}
 	for i := range m.tree {
 		lowest := [peaked]float64{math.Inf(1), math.Inf(1)}
 		for s := range m.sites {
@@ -69,12 +79,7 @@ func (x *relaxation) ascend(ctx context.Context, upper float64) float64 {
 	size := len(x.sites)*pricesPerSite + 1
 	centre, trial := make([]float64, size), make([]float64, size)
 	direction, slope := make([]float64, size), make([]float64, size)
-	// Start where it is just worth moving bytes off the sites that have too many.
-	for s := range x.sites {
-		if st := &x.sites[s]; st.before[space] > st.limit[space] {
-			centre[s*pricesPerSite+space] = x.byteCost / x.unit[space]
-		}
-	}
+	x.firstPrices(centre)
 	best := x.solve(centre, direction)
 	pace, failures := 0.3, 0
 	for round := 0; round < ascentRounds && best < upper && ctx.Err() == nil; round++ {
@@ -101,6 +106,26 @@ func (x *relaxation) ascend(ctx context.Context, upper float64) float64 {
 		}
 	}
 	return x.solve(centre, slope)
+}
+
+// firstPrices makes it just worth shedding each site's excess. As much of that price as
+// the weights allow goes on the peaks, since a relieved site ends at its watermark.
+func (x *relaxation) firstPrices(prices []float64) {
+	var worth [peaked]float64
+	for s := range x.sites {
+		if st := &x.sites[s]; st.open && st.scarce < peaked {
+			worth[st.scarce] += x.byteCost * st.margin / st.share[st.scarce]
+		}
+	}
+	for s := range x.sites {
+		st, own := &x.sites[s], prices[s*pricesPerSite:]
+		r, rate := st.scarce, x.byteCost*st.margin
+		if st.open && r < peaked && rate > 0 {
+			onPeak := rate * min(x.peakWeight[r]/worth[r], 1)
+			own[resources+r], rate = onPeak/st.share[r], rate-onPeak
+		}
+		own[r] = rate / x.unit[r]
+	}
 }
 
 // blend mixes slope into direction, by the share that makes the result shortest.
@@ -144,27 +169,23 @@ func (x *relaxation) solve(prices, slope []float64) float64 {
 		st, own := &x.sites[s], prices[s*pricesPerSite:]
 		for r := range resources {
 			rates[s][r] = own[r] * x.unit[r]
-			value += rates[s][r] * float64(st.floor[r]-x.allowance(s, r, rates[s][r]))
-			value += x.excessCost[r] * float64(x.allowance(s, r, rates[s][r])-st.limit[r])
+			allowance := x.allowance(s, r, rates[s][r])
+			value += rates[s][r]*float64(st.floor[r]-allowance) + x.excessCost[r]*float64(allowance-st.limit[r])
 		}
 		for r := range peaked {
 			value += own[resources+r] * (float64(st.floor[r])*st.share[r] - x.leastPeak[r])
+			rates[s][r] += own[resources+r] * st.share[r]
 		}
 	}
-	peakRates := slices.Clone(rates)
-	for s := range x.sites {
-		for r := range peaked {
-			peakRates[s][r] += prices[s*pricesPerSite+resources+r] * x.sites[s].share[r]
-		}
-	}
-	value += x.label(peakRates, x.byteCost+capPrice*capUnit)
+	value += x.label(rates, x.byteCost+capPrice*capUnit)
 
 	t := x.total(x.at)
 	for s := range x.sites {
 		own := slope[s*pricesPerSite:]
 		for r := range resources {
-			// A limit that is far away has no price; how far would only swamp the average.
-			own[r] = max(float64(t.use[s][r]-x.allowance(s, r, rates[s][r]))*x.unit[r], -1e3)
+			// How far away a distant limit is would only swamp the average.
+			allowance := x.allowance(s, r, prices[s*pricesPerSite+r]*x.unit[r])
+			own[r] = max(float64(t.use[s][r]-allowance)*x.unit[r], -1)
 		}
 		for r := range peaked {
 			own[resources+r] = float64(t.use[s][r])*x.sites[s].share[r] - x.leastPeak[r]

@@ -29,6 +29,10 @@ type site struct {
 	open bool
 	// share turns an amount into a share of the watermark. It is zero unless open.
 	share [peaked]float64
+	// scarce is the resource whose excess takes most bytes to shed, and margin the bytes
+	// that its last unit takes.
+	scarce int
+	margin float64
 }
 
 // model is a Problem in the form that the search, the bound and the solver share.
@@ -121,6 +125,7 @@ func (st *site) setLimits(watermarks amount, movable *amount) {
 
 // bytesNeeded is the least data that relieves every site, if folders could be cut
 // and there were room for them all: a fractional knapsack per site and resource.
+// It sets each site's scarce and margin.
 func (m *model) bytesNeeded() float64 {
 	leavers := make([][]*amount, len(m.sites))
 	for i := range m.tree {
@@ -140,13 +145,16 @@ func (m *model) bytesNeeded() float64 {
 			useful := slices.DeleteFunc(slices.Clone(all), func(a *amount) bool { return a[r] == 0 })
 			price := func(a *amount) float64 { return float64(a[space]) / float64(a[r]) }
 			slices.SortFunc(useful, func(a, b *amount) int { return cmp.Compare(price(a), price(b)) })
-			var bytes float64
-			for _, a := range useful {
-				take := min(left, a[r])
-				bytes += price(a) * float64(take)
+			var bytes, margin float64
+			for k := 0; k < len(useful) && left > 0; k++ {
+				take := min(left, useful[k][r])
+				margin = price(useful[k])
+				bytes += margin * float64(take)
 				left -= take
 			}
-			most = max(most, bytes)
+			if bytes > most {
+				most, m.sites[s].scarce, m.sites[s].margin = bytes, r, margin
+			}
 		}
 		total += most
 	}

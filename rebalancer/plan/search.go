@@ -11,7 +11,7 @@ const (
 	// The search stops after this much work per node, within these bounds, so that its
 	// result depends on the problem alone unless time runs out first.
 	workPerNode = 30_000
-	maxWork     = 150_000_000
+	maxWork     = 80_000_000
 	// A pass cools from the first temperature to the last. Both are shares of the
 	// objective, per site under stress.
 	firstTemperature = 0.03
