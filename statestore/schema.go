@@ -27,6 +27,14 @@ const (
 	reportPrefix = root + "reports/" // ROUTER, under the router's lease
 	notesPrefix  = root + "notes/"   // MOVE/ROUTER/SEQUENCE
 	resultPrefix = root + "results/" // CLIENT/CALL, expiring
+
+	rebalancerPrefix = root + "rebalancers/" // ID, under the rebalancer's lease
+	fenceKey         = root + "fence"        // empty, under the leading rebalancer's lease
+	jobPrefix        = root + "jobs/"        // ID, and ID/control
+	controlSuffix    = "/control"
+	planPrefix       = root + "plans/"  // JOB
+	alertPrefix      = root + "alerts/" // ID
+	policyKey        = root + "policy"
 )
 
 // format is the version of every record's encoding: {"format":1,"record":{...}}.
@@ -57,6 +65,10 @@ func keyOf(record state.Record) (key string, expires bool) {
 		return movePrefix + r.ID, false
 	case *state.RecentCutOver:
 		return cutOverPrefix + r.ID, true
+	case *state.Job:
+		return jobPrefix + r.ID, false
+	case *state.Alert:
+		return alertPrefix + r.ID, false
 	case *state.Result:
 		return fmt.Sprintf("%s%x/%d", resultPrefix, r.ClientID, r.CallID), true
 	}

@@ -24,6 +24,11 @@ const (
 // State shows it. An error from decide is returned as it is, with nothing
 // written; after any other error the Edit may have happened.
 func (s *Store) Update(ctx context.Context, decide func(*state.State, *state.Edit) error) (int64, error) {
+	return s.update(ctx, decide)
+}
+
+// update adds the fence's operations to the Edit's.
+func (s *Store) update(ctx context.Context, decide func(*state.State, *state.Edit) error, fence ...clientv3.Op) (int64, error) {
 	select {
 	case s.updating <- struct{}{}:
 		defer func() { <-s.updating }()
@@ -39,20 +44,21 @@ func (s *Store) Update(ctx context.Context, decide func(*state.State, *state.Edi
 			}
 			continue
 		}
-		if revision, err := s.commit(ctx, base, edit); err != nil || revision != 0 {
-			return revision, err
+		if revision, err := s.commit(ctx, base, edit, fence); err != nil || revision != 0 {
+			return revision, leaseError(err)
 		}
 	}
 }
 
 // commit returns the Edit's revision, or 0 if another came first.
-func (s *Store) commit(ctx context.Context, base *state.State, edit *state.Edit) (int64, error) {
+func (s *Store) commit(ctx context.Context, base *state.State, edit *state.Edit, fence []clientv3.Op) (int64, error) {
 	ops, err := s.operations(ctx, edit)
 	if err != nil {
 		return 0, err
 	}
 	token := state.NewID()
 	ops = append(nest(ops), clientv3.OpPut(versionKey, encode(version{token, edit.Announce, base.Announced})))
+	ops = append(ops, fence...)
 	s.mirror.await(token)
 	defer s.mirror.forget(token)
 
