@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"math"
 	"slices"
 	"sort"
 	"time"
@@ -36,7 +38,6 @@ type Reader struct {
 	client *Client
 	ctx    context.Context
 	path   string
-	id     uint64
 	blocks []*hdfspb.LocatedBlock
 	length int64
 
@@ -47,21 +48,30 @@ type Reader struct {
 	checksum datatransfer.Checksum
 }
 
-// Open opens a file, and leaves its access time alone. The Reader fails once ctx ends.
+// Open opens a file that the user may read. The Reader fails once ctx ends.
 func (c *Client) Open(ctx context.Context, path string) (*Reader, error) {
-	status, err := c.Locate(ctx, path)
-	if err != nil {
+	var response hdfspb.GetBlockLocationsResponse
+	request := &hdfspb.GetBlockLocationsRequest{Src: &path, Offset: new(uint64(0)), Length: new(uint64(math.MaxInt64))}
+	if err := c.callOn(ctx, "getBlockLocations", path, request, &response); err != nil {
 		return nil, err
 	}
-	return c.OpenLocated(ctx, path, status)
+	located := response.GetLocations()
+	if located == nil {
+		return nil, pathError("open", path, fs.ErrNotExist)
+	}
+	return c.OpenLocated(ctx, path, newStatus(&hdfspb.FileStatus{
+		FileType: hdfspb.FileType_FILE.Enum(), Length: located.FileLength, Locations: located,
+		EncryptionInfo: located.GetEncryptionInfo(), EcPolicy: located.GetEcPolicy(),
+	}))
 }
 
-// OpenLocated is Open for a status from Locate or ListLocated.
+// OpenLocated is Open for a status from Locate or ListLocated. It leaves the
+// access time alone, and does NOT check that the user may read the file.
 func (c *Client) OpenLocated(ctx context.Context, path string, status *Status) (*Reader, error) {
 	if err := plainFile(status); err != nil {
 		return nil, pathError("open", path, err)
 	}
-	r := &Reader{client: c, ctx: ctx, path: path, id: status.ID, blocks: allBlocks(status.Blocks), checksum: datatransfer.DefaultChecksum}
+	r := &Reader{client: c, ctx: ctx, path: path, blocks: allBlocks(status.Blocks), checksum: datatransfer.DefaultChecksum}
 	if n := len(r.blocks); n > 0 {
 		if status.IsOpen() && !status.Blocks.GetIsLastBlockComplete() {
 			visible, err := c.visibleLength(ctx, r.blocks[n-1])
@@ -220,7 +230,7 @@ func (r *Reader) relocate(index int) error {
 		return err
 	}
 	old, blocks := r.blocks[index].GetBlock(), allBlocks(status.Blocks)
-	if status.ID != r.id || index >= len(blocks) || blocks[index].GetBlock().GetBlockId() != old.GetBlockId() ||
+	if index >= len(blocks) || blocks[index].GetBlock().GetBlockId() != old.GetBlockId() ||
 		!status.IsOpen() && blocks[index].GetBlock().GetNumBytes() < old.GetNumBytes() {
 		return pathError("read", r.path, ErrChanged)
 	}
