@@ -27,9 +27,12 @@ func main() {
 
 func newRoot() *cobra.Command {
 	root := group("watershed", "Watershed makes many HDFS clusters look like one.")
-	section(root, "Servers:")
+	section(root, "Servers:",
+		newDataNode(),
+	)
 	section(root, "Administration:")
 	section(root, "Tools:",
+		newSim(),
 		newVersion(),
 	)
 	applyConventions(root)
