@@ -121,12 +121,8 @@ func parse(text string, fromSettings func(*File, *settings) error) (*File, error
 		}
 	case start[0] == '{':
 		f.Format, err = Exported, f.readExport(text)
-	case dumpSection.MatchString(text):
-		f.Format, err = RBFDump, f.readDump(text)
-	case listingHeader.MatchString(text):
-		f.Format, err = RBFListing, f.readListing(text)
 	default:
-		err = unrecognized(text)
+		err = f.readTerminalOutput(text)
 	}
 	if err == nil {
 		err = f.check()
@@ -136,18 +132,6 @@ func parse(text string, fromSettings func(*File, *settings) error) (*File, error
 	}
 	slices.SortStableFunc(f.Warnings, func(a, b Warning) int { return cmp.Compare(a.Line, b.Line) })
 	return f, nil
-}
-
-func unrecognized(text string) error {
-	for n, line := range lines(text) {
-		switch {
-		case destination.MatchString(line):
-			return textfile.Errorf(n, `this looks like a row of dfsrouteradmin -ls, but the header ("Source Destinations ...") that says which columns it has is missing`)
-		case strings.HasPrefix(line, "<"), strings.HasPrefix(line, "{"):
-			return textfile.Errorf(n, "XML or JSON starts here: remove the text before it")
-		}
-	}
-	return errors.New("the format is unknown: expected the output of dfsrouteradmin -ls, -ls -d or -dumpState, Hadoop's XML configuration, or a file from watershed mount export")
 }
 
 func (f *File) warn(line int, format string, args ...any) {

@@ -168,7 +168,8 @@ func TestTerminalNoiseIsSkipped(t *testing.T) {
 	const before = "[ann@edge ~]$ hdfs dfsrouteradmin\n2024-05-01 10:00:00,123 WARN util.NativeCodeLoader: no library\nOur mounts\n\n"
 	for _, name := range []string{"ls-d.txt", "dump.txt"} {
 		clean, _ := Mounts(sample(t, name), Options{})
-		noisy, err := Mounts(before+sample(t, name)+"\n24/05/01 10:00:01 INFO ipc.Client: done\nann@edge:~$ \n", Options{})
+		pasted := strings.NewReplacer("  ", "\u00a0 ", "\n", "\x1b[0m\n").Replace(sample(t, name))
+		noisy, err := Mounts(before+pasted+"\n24/05/01 10:00:01 INFO ipc.Client: done\nann@edge:~$ \n", Options{})
 		if err != nil {
 			t.Fatal(err)
 		}

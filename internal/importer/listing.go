@@ -152,7 +152,7 @@ func parseMode(symbolic string) (mode uint32) {
 // splitNames parts three columns, any of which may have spaces in it. If one
 // does, only the padding can tell where each ends.
 func splitNames(text string) (destinations, owner, group string, err error) {
-	const maxWords = 40
+	const maxWords, maxNames = 24, 256 // they bound the search below
 	words := word.FindAllStringIndex(text, maxWords+1)
 	if len(words) < 3 {
 		return "", "", "", errors.New("the row has no owner or no group")
@@ -168,7 +168,10 @@ func splitNames(text string) (destinations, owner, group string, err error) {
 	for i := 1; i < len(words) && len(words) <= maxWords; i++ {
 		for j := i + 1; j < len(words); j++ {
 			d, o, g := part(0, i), part(i, j), part(j, len(words))
-			if len(o)+len(g) <= 512 && !strings.Contains(d+"|"+o+"|"+g, "  ") && pad(d)+pad(o)+pad(g) == text {
+			if len(o)+len(g) > maxNames {
+				continue
+			}
+			if rest, ok := strings.CutSuffix(text, pad(o)+pad(g)); ok && !strings.Contains(d+"|"+o+"|"+g, "  ") && rest == pad(d) {
 				destinations, owner, group = d, o, g
 				readings++
 			}
