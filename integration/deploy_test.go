@@ -1,0 +1,106 @@
+package integration
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pires/go-proxyproto"
+)
+
+func deployFile(t testing.TB, name string) string {
+	t.Helper()
+	path, err := filepath.Abs(filepath.Join("..", "deploy", name))
+	if err == nil {
+		_, err = os.ReadFile(path) // so that go test's cache depends on it
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// startHAProxy runs the shipped configuration in front of two routers, and returns its address.
+func startHAProxy(t testing.TB, router1, router2 string) string {
+	t.Helper()
+	addr := freeAddr(t)
+	p := startProcess(t, "env", "PATH="+os.Getenv("PATH")+":/usr/sbin",
+		"WATERSHED_LISTEN="+addr, "WATERSHED_ROUTER1="+router1, "WATERSHED_ROUTER2="+router2,
+		"haproxy", "-db", "-f", deployFile(t, "haproxy.cfg"))
+	eventually(t, "HAProxy to listen", func() bool {
+		if !p.Running() {
+			t.Fatal("HAProxy did not start; deploy/setup.sh test installs it")
+		}
+		conn, err := net.Dial("tcp", addr)
+		return err == nil && conn.Close() == nil
+	})
+	return addr
+}
+
+func TestHAProxyPassesAddressesAndAvoidsADeadRouter(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	go func() {
+		for proxied := (&proxyproto.Listener{Listener: l}); ; {
+			conn, err := proxied.Accept()
+			if err != nil {
+				return
+			}
+			go func() {
+				defer conn.Close()
+				fmt.Fprint(conn, conn.RemoteAddr())
+			}()
+		}
+	}()
+	addr := startHAProxy(t, freeAddr(t), l.Addr().String())
+	for range 4 {
+		conn, err := net.Dial("tcp", addr)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_ = conn.SetDeadline(time.Now().Add(patience))
+		if seen, err := io.ReadAll(conn); string(seen) != conn.LocalAddr().String() {
+			t.Errorf("the router saw %q (%v), but the client is %v", seen, err, conn.LocalAddr())
+		}
+		conn.Close()
+	}
+}
+
+// TestSetupScript runs it on a make-believe machine, whose only programs are shell functions.
+func TestSetupScript(t *testing.T) {
+	const machine = `
+		command() { case " $programs " in *" $2 "*) ;; *) return 1 ;; esac; }
+		id() { echo "$uid"; }
+		sudo() { return 1; }
+		javac() { echo "javac $java"; }
+		sh() { echo "ran: $2"; programs="$programs cbc mvn haproxy"; java=21; }
+		script=$1; shift; . "$script"`
+	for _, c := range []struct {
+		goal, uid, java, programs string
+		exit                      int
+		want                      string
+	}{
+		{"test", "1000", "17.0.2", "cbc mvn haproxy", 0, ""},
+		{"run", "0", "", "apt-get", 0, "ran: apt-get update"},
+		{"run", "1000", "", "apt-get", 0, "sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends coinor-cbc\nGoing on without CBC"},
+		{"run", "0", "", "", 0, "Going on without CBC"},
+		{"test", "1000", "1.8.0", "dnf cbc haproxy", 1, "sudo dnf install -y java-21-openjdk-devel maven\n"},
+		{"test", "1000", "11", "brew", 0, "ran: brew install cbc openjdk maven haproxy\n"},
+	} {
+		cmd := exec.Command("bash", "-c", machine, "setup", deployFile(t, "setup.sh"), c.goal)
+		cmd.Env = append(os.Environ(), "uid="+c.uid, "java="+c.java, "programs="+c.programs)
+		out, _ := cmd.CombinedOutput()
+		if cmd.ProcessState.ExitCode() != c.exit || !strings.Contains(string(out), c.want) || c.want == "" && len(out) > 0 {
+			t.Errorf("%+v: %v\n%s", c, cmd.ProcessState, out)
+		}
+	}
+}
