@@ -19,6 +19,9 @@ import (
 // ErrNotFound is wrapped by the error for a job or an alert that does not exist.
 var ErrNotFound = errors.New("not found")
 
+// ErrTooLarge is wrapped by the error for a plan that does not fit in a request to etcd.
+var ErrTooLarge = errors.New("too large")
+
 // maxUnsettled bounds the queue of requests.
 const maxUnsettled = 1000
 
@@ -61,7 +64,7 @@ func (s *Store) Submit(ctx context.Context, request state.Job) (*state.Job, erro
 func putPlan(id string, plan json.RawMessage) (clientv3.Op, error) {
 	value := encode(plan)
 	if len(value) > maxEditBytes {
-		return clientv3.Op{}, fmt.Errorf("the plan takes %d KiB, and etcd takes %d KiB at a time; cap the bytes per round", len(value)>>10, maxEditBytes>>10)
+		return clientv3.Op{}, fmt.Errorf("the plan is %w: it has %d KiB, and etcd takes %d KiB at a time; cap the bytes per round", ErrTooLarge, len(value)>>10, maxEditBytes>>10)
 	}
 	return clientv3.OpPut(planPrefix+id, value), nil
 }

@@ -14,11 +14,11 @@ import (
 )
 
 // A Term is a rebalancer's place in the line for leadership, which lasts as
-// long as its lease. It is a state.Journal whose writes, like its others, fail
-// with ErrLeaseLost once that has run out; so after Lead, it is the only
-// rebalancer that can write.
+// long as its lease. Its Update, Save, SavePlan and Forget fail with
+// ErrLeaseLost once that has run out; so after Lead, it is the only rebalancer
+// that can write.
 type Term struct {
-	store *Store
+	*Store
 	lease Membership
 	id    string
 }
@@ -31,7 +31,7 @@ func (s *Store) Stand(ctx context.Context, r state.Rebalancer, ttl time.Duration
 	if err != nil {
 		return nil, err
 	}
-	t := &Term{store: s, lease: Membership{store: s, lease: lease.ID}, id: r.ID}
+	t := &Term{Store: s, lease: Membership{store: s, lease: lease.ID}, id: r.ID}
 	return t, t.lease.write(ctx, clientv3.OpPut(rebalancerPrefix+r.ID, encode(r), clientv3.WithLease(lease.ID)))
 }
 
@@ -55,7 +55,7 @@ func (s *Store) line(ctx context.Context) (line []*state.Rebalancer, revision in
 // Lead waits until those ahead in the line have gone, and State has all that they wrote.
 func (t *Term) Lead(ctx context.Context) error {
 	for {
-		line, revision, err := t.store.line(ctx)
+		line, revision, err := t.line(ctx)
 		if err != nil {
 			return err
 		}
@@ -63,10 +63,10 @@ func (t *Term) Lead(ctx context.Context) error {
 		case -1:
 			return ErrLeaseLost
 		case 0:
-			_, err := t.store.Sync(ctx)
+			_, err := t.Sync(ctx)
 			return err
 		}
-		if err := t.store.awaitChange(ctx, rebalancerPrefix, revision); err != nil {
+		if err := t.awaitChange(ctx, rebalancerPrefix, revision); err != nil {
 			return err
 		}
 	}
@@ -81,30 +81,9 @@ func (t *Term) Renew(ctx context.Context) error {
 // Resign gives up the lease, so that the next in line need not wait for it.
 func (t *Term) Resign(ctx context.Context) error { return t.lease.Leave(ctx) }
 
-// State is Store.State.
-func (t *Term) State() *state.State { return t.store.State() }
-
-// Wait is Store.Wait.
-func (t *Term) Wait(ctx context.Context, ready func(*state.State) bool) (*state.State, error) {
-	return t.store.Wait(ctx, ready)
-}
-
-// Sync is Store.Sync.
-func (t *Term) Sync(ctx context.Context) (*state.State, error) { return t.store.Sync(ctx) }
-
-// Notes is Store.Notes.
-func (t *Term) Notes(ctx context.Context, move string) ([]*state.Notes, int64, error) {
-	return t.store.Notes(ctx, move)
-}
-
-// DropNotes is Store.DropNotes.
-func (t *Term) DropNotes(ctx context.Context, move string, revision int64) error {
-	return t.store.DropNotes(ctx, move, revision)
-}
-
 // Update is Store.Update. An Edit may also put a Job.
 func (t *Term) Update(ctx context.Context, decide func(*state.State, *state.Edit) error) (int64, error) {
-	return t.store.update(ctx, decide, t.fence())
+	return t.update(ctx, decide, t.fence())
 }
 
 // fence is a write that etcd refuses, with the rest of its transaction, once the lease has run out.
@@ -112,17 +91,13 @@ func (t *Term) fence() clientv3.Op {
 	return clientv3.OpPut(fenceKey, "", clientv3.WithLease(t.lease.lease))
 }
 
-func (t *Term) write(ctx context.Context, ops ...clientv3.Op) error {
-	return t.lease.write(ctx, append(nest(ops), t.fence())...)
-}
-
 // Save writes Jobs and Alerts together. Unlike Update, it disturbs no router.
 func (t *Term) Save(ctx context.Context, records ...state.Record) error {
-	ops, err := t.store.operations(ctx, &state.Edit{Puts: records})
+	ops, err := t.operations(ctx, &state.Edit{Puts: records})
 	if err != nil {
 		return err
 	}
-	return t.write(ctx, ops...)
+	return t.overwrite(ctx, ops...)
 }
 
 // SavePlan writes a job together with its plan.
@@ -131,19 +106,37 @@ func (t *Term) SavePlan(ctx context.Context, job *state.Job, plan json.RawMessag
 	if err != nil {
 		return err
 	}
-	return t.write(ctx, put, clientv3.OpPut(jobPrefix+job.ID, encode(job)))
+	return t.overwrite(ctx, clientv3.OpPut(jobPrefix+job.ID, encode(job)), put)
+}
+
+// overwrite makes puts in such a way that a try which was given up, and arrives
+// late, cannot undo a later write of the first one's key.
+func (t *Term) overwrite(ctx context.Context, puts ...clientv3.Op) error {
+	key := string(puts[0].KeyBytes())
+	for {
+		response, err := persist(ctx, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+			now, err := t.client.Get(ctx, key, clientv3.WithCountOnly())
+			if err != nil {
+				return nil, err
+			}
+			return t.client.Txn(ctx).If(clientv3.Compare(clientv3.ModRevision(key), "<", now.Header.Revision+1)).Then(append(puts, t.fence())...).Commit()
+		})
+		if err != nil || response.Succeeded {
+			return leaseError(err)
+		}
+	}
 }
 
 // Forget deletes a job that has ended, and what belongs to it.
 func (t *Term) Forget(ctx context.Context, id string) error {
-	return t.write(ctx, clientv3.OpDelete(jobPrefix+id), clientv3.OpDelete(jobPrefix+id+controlSuffix),
+	return t.lease.write(ctx, t.fence(), clientv3.OpDelete(jobPrefix+id), clientv3.OpDelete(jobPrefix+id+controlSuffix),
 		clientv3.OpDelete(planPrefix+id), clientv3.OpDelete(notesPrefix+id+"/", clientv3.WithPrefix()))
 }
 
 // WatchJobs shows every job and control, and then each one that is written,
 // perhaps more than once. It returns only with an error, as when ctx ends.
 func (t *Term) WatchJobs(ctx context.Context, onJob func(*state.Job), onControl func(id string, c state.Control)) error {
-	return t.store.observe(ctx, jobPrefix, func(kv *mvccpb.KeyValue) error {
+	return t.observe(ctx, jobPrefix, func(kv *mvccpb.KeyValue) error {
 		id, job, control, err := decodeJob(kv)
 		if job != nil {
 			onJob(job)

@@ -179,6 +179,8 @@ type Migration struct {
 	// LeftBehind counts the files that were open at the commit.
 	LeftBehind int `json:"leftBehind,omitempty"`
 
+	// Uncarriable is the home of what the copier refused, if that is why the move failed.
+	Uncarriable mount.Location `json:"uncarriable,omitzero"`
 	// Aborting says that the roll-back was asked for.
 	Aborting bool `json:"aborting,omitempty"`
 	// Change is the ID of the cut-over's Change, and Digest sums up what was copied.

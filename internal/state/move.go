@@ -12,6 +12,8 @@ type Move struct {
 	ID   string         `json:"id"`
 	Home mount.Location `json:"home"`
 	To   string         `json:"to"` // the target subcluster
+	// Yields is set if the rebalancer aborts the move for any other that overlaps it.
+	Yields bool `json:"yields,omitempty"`
 
 	// Round is 0 unless routers note the writes that touch Home. Each time that
 	// it changes in an announced Edit, they publish their Notes as they acknowledge.

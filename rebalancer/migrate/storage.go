@@ -1,0 +1,114 @@
+package migrate
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+
+	"github.com/watershed-fs/watershed/internal/hdfsclient"
+	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/rebalancer/copier"
+)
+
+// storage is the subclusters, by physical location. What does not exist is
+// nil to locate, empty to names, and no error to remove.
+type storage interface {
+	locate(ctx context.Context, at mount.Location) (*hdfsclient.Status, error)
+	names(ctx context.Context, at mount.Location) ([]string, error)
+	rename(ctx context.Context, from, to mount.Location) error
+	remove(ctx context.Context, at mount.Location, recursive bool) error
+	// room returns the free space, and how many replicas a block can have.
+	room(ctx context.Context, subcluster string) (free int64, replicas int, err error)
+	// survey is copier.Check, which shows each entry to o.Exclude.
+	survey(ctx context.Context, at mount.Location, o copier.Options) (copier.Survey, error)
+	copier(from, to mount.Location, o copier.Options) (syncer, error)
+}
+
+// A syncer is a copier.Copier.
+type syncer interface {
+	Sync(context.Context) (copier.Result, error)
+	SyncChanges(context.Context, []copier.Change) (copier.Result, error)
+}
+
+// hdfs is the storage of real subclusters.
+type hdfs func(subcluster string) (*hdfsclient.Client, error)
+
+func (h hdfs) locate(ctx context.Context, at mount.Location) (*hdfsclient.Status, error) {
+	c, err := h(at.Subcluster)
+	if err != nil {
+		return nil, err
+	}
+	status, err := c.Locate(ctx, at.Path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return status, err
+}
+
+func (h hdfs) names(ctx context.Context, at mount.Location) (names []string, err error) {
+	c, err := h(at.Subcluster)
+	if err != nil {
+		return nil, err
+	}
+	for status, err := range c.List(ctx, at.Path) {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, nil
+		} else if err != nil {
+			return nil, err
+		}
+		if status.Name != "" {
+			names = append(names, status.Name)
+		}
+	}
+	return names, nil
+}
+
+func (h hdfs) rename(ctx context.Context, from, to mount.Location) error {
+	c, err := h(from.Subcluster)
+	if err != nil {
+		return err
+	}
+	return c.Rename(ctx, from.Path, to.Path, false)
+}
+
+func (h hdfs) remove(ctx context.Context, at mount.Location, recursive bool) error {
+	c, err := h(at.Subcluster)
+	if err == nil {
+		_, err = c.Delete(ctx, at.Path, recursive)
+	}
+	return err
+}
+
+func (h hdfs) room(ctx context.Context, subcluster string) (free int64, replicas int, err error) {
+	c, err := h(subcluster)
+	if err != nil {
+		return 0, 0, err
+	}
+	stats, err := c.FsStats(ctx)
+	if err != nil {
+		return 0, 0, err
+	}
+	nodes, err := c.DataNodes(ctx, hdfspb.DatanodeReportType_REPORT_LIVE)
+	return int64(stats.GetRemaining()), len(nodes), err
+}
+
+func (h hdfs) survey(ctx context.Context, at mount.Location, o copier.Options) (copier.Survey, error) {
+	c, err := h(at.Subcluster)
+	if err != nil {
+		return copier.Survey{}, err
+	}
+	return copier.Check(ctx, copier.Tree{Client: c, Path: at.Path}, o)
+}
+
+func (h hdfs) copier(from, to mount.Location, o copier.Options) (syncer, error) {
+	source, err := h(from.Subcluster)
+	if err != nil {
+		return nil, err
+	}
+	target, err := h(to.Subcluster)
+	if err != nil {
+		return nil, err
+	}
+	return copier.New(copier.Tree{Client: source, Path: from.Path}, copier.Tree{Client: target, Path: to.Path}, o), nil
+}

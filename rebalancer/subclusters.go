@@ -1,0 +1,113 @@
+package rebalancer
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io/fs"
+	"slices"
+	"sync"
+
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/hdfsclient"
+	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/upstream"
+	"github.com/watershed-fs/watershed/rebalancer/internal/survey"
+	"github.com/watershed-fs/watershed/statestore"
+)
+
+// subclusters are the rebalancer's connections, which follow the subclusters'
+// records. They serve as change.NameNodes and as survey.Source.
+type subclusters struct {
+	store     *statestore.Store
+	superuser string
+
+	mu      sync.Mutex
+	version int64 // of the State that set and clients match
+	set     *upstream.Set
+	clients map[string]*hdfsclient.Client
+}
+
+func newSubclusters(c Config) *subclusters {
+	return &subclusters{
+		store: c.Store, superuser: c.Superuser, clients: map[string]*hdfsclient.Client{},
+		set: upstream.NewSet(upstream.Options{Superuser: c.Superuser, Logger: c.Logger}),
+	}
+}
+
+// refresh needs mu.
+func (s *subclusters) refresh() {
+	now := s.store.State()
+	if now.Version == s.version {
+		return
+	}
+	s.version = now.Version
+	s.set.Update(now.Subclusters)
+	for name, c := range s.clients {
+		if sc := now.Subclusters[name]; sc == nil || !slices.Equal(sc.NameNodes, c.Options().Addrs) || cmp.Or(sc.Superuser, s.superuser) != c.Options().User {
+			c.Close()
+			delete(s.clients, name)
+		}
+	}
+}
+
+func (s *subclusters) client(name string) (*hdfsclient.Client, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.refresh(); s.clients[name] == nil {
+		sc, err := s.store.State().Subcluster(name)
+		if err != nil {
+			return nil, err
+		}
+		s.clients[name] = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: cmp.Or(sc.Superuser, s.superuser)})
+	}
+	return s.clients[name], nil
+}
+
+func (s *subclusters) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.set.Close()
+	for _, c := range s.clients {
+		c.Close()
+	}
+	clear(s.clients)
+}
+
+func (s *subclusters) Do(ctx context.Context, subcluster string, who hadooprpc.Identity, request *hadooprpc.Request) ([]byte, error) {
+	s.mu.Lock()
+	s.refresh()
+	s.mu.Unlock()
+	return s.set.Do(ctx, subcluster, who, request)
+}
+
+func (s *subclusters) Summary(ctx context.Context, at mount.Location) (survey.Summary, error) {
+	c, err := s.client(at.Subcluster)
+	if err != nil {
+		return survey.Summary{}, err
+	}
+	sum, err := c.Summary(ctx, at.Path)
+	return survey.Summary{Bytes: int64(sum.GetSpaceConsumed()), Files: int64(sum.GetFileCount() + sum.GetDirectoryCount()), IsFile: sum.GetDirectoryCount() == 0}, err
+}
+
+func (s *subclusters) Folders(ctx context.Context, at mount.Location, after string) (names []string, next string, err error) {
+	c, err := s.client(at.Subcluster)
+	if err != nil {
+		return nil, "", err
+	}
+	var response hdfspb.GetListingResponse
+	err = c.Call(ctx, "getListing", &hdfspb.GetListingRequest{Src: &at.Path, StartAfter: append([]byte{}, after...), NeedLocation: new(false)}, &response)
+	if class := hadooprpc.Class(err); err == nil && response.Listing == nil || class == hadooprpc.FileNotFound || class == hadooprpc.ParentNotDirectory {
+		return nil, "", fmt.Errorf("%s: %w", at, fs.ErrNotExist)
+	}
+	for _, entry := range response.GetListing().GetEntries() {
+		if next = string(entry.GetPath()); entry.GetFileType() == hdfspb.FileType_DIRECTORY {
+			names = append(names, next)
+		}
+	}
+	if response.GetListing().GetRemainingEntries() == 0 {
+		next = ""
+	}
+	return names, next, err
+}
