@@ -31,7 +31,7 @@ func (l *Lock) Commit(ctx context.Context, to Switch, also func(*state.State, *s
 	table, home := l.table(), to.Entry.Home
 	p := &state.CutOver{Home: home, From: table.Physical(home), Old: table.Managed(home), RetireTo: to.RetireTo, LeftBehind: make([]state.Split, len(to.Open))}
 	steps := []func() error{func() (err error) {
-		p.FileID, p.ParentModified, err = l.identify(ctx, p.From, p.From.Parent())
+		p.FileID, _, err = l.identify(ctx, p.From, p.From.Parent())
 		return err
 	}, func() error { return l.Prepare(ctx, p.From.Subcluster) }}
 	for i, open := range to.Open {
@@ -71,14 +71,20 @@ func (l *Lock) cutOver(ctx context.Context, p *state.CutOver) error {
 		if _, err := l.Journal.Wait(ctx, func(s *state.State) bool { return s.Acknowledged(announced) }); err != nil {
 			return err
 		}
-		if err := l.leaveBehind(ctx, p.LeftBehind); err != nil {
+		released := *p
+		err := together(func() error { return l.leaveBehind(ctx, p.LeftBehind) }, func() error {
+			parent, err := l.stat(ctx, p.From.Parent())
+			released.ParentModified = parent.GetModificationTime()
+			return err
+		})
+		if err != nil {
 			return err
 		}
 		// Setting the source aside can take a NameNode time that grows with
 		// the tree, so writes resume first.
-		released := *p
 		released.LeftBehind, released.Released = nil, true
-		err := l.commit(ctx, &state.Plan{CutOver: &released}, func(_ *state.State, c *state.Change, _ *state.Edit) error {
+		p = &released
+		err = l.commit(ctx, &state.Plan{CutOver: p}, func(_ *state.State, c *state.Change, _ *state.Edit) error {
 			c.Holds = []state.Hold{aboveHold(p.Home)}
 			return nil
 		})

@@ -14,7 +14,7 @@ import (
 // so that it stays there when an ancestor moves. It copies nothing, and does
 // nothing if there is such an entry.
 func (r *Runner) Split(ctx context.Context, home mount.Location) error {
-	holds := []state.Hold{{Home: home, Writes: true, Reads: true}}
+	holds := []state.Hold{{Home: home, Writes: true, Reads: true}, aboveHold(home)}
 	_, err := r.perform(ctx, holds, func(ctx context.Context, l *Lock) (*state.Plan, outcome) {
 		if home.Path == "/" || l.table().Managed(home) != nil {
 			return nil, outcome{}
@@ -97,7 +97,7 @@ func (l *Lock) reserve(ctx context.Context, p *state.Split, data *hdfspb.FileSta
 // Fold removes home's managed entry if it lies on the same subcluster as its
 // parent, by putting the data in the place of its placeholder. Otherwise it does nothing.
 func (r *Runner) Fold(ctx context.Context, home mount.Location) error {
-	holds := []state.Hold{{Home: home, Writes: true, Reads: true}}
+	holds := []state.Hold{{Home: home, Writes: true, Reads: true}, aboveHold(home)}
 	_, err := r.perform(ctx, holds, func(ctx context.Context, l *Lock) (*state.Plan, outcome) {
 		m, slot := l.table().Managed(home), l.table().Slot(home)
 		if m == nil || m.Subcluster != slot.Subcluster {

@@ -184,3 +184,16 @@ func (l *Lock) seal(ctx context.Context, slot mount.Location, owner string) erro
 		return l.call(ctx, slot.Subcluster, "setQuota", &hdfspb.SetQuotaRequest{Path: &slot.Path, NamespaceQuota: new(uint64(1)), SpaceQuota: new(uint64(keepQuota))}, nil)
 	})
 }
+
+// CopyFolder makes an empty folder at the physical location to, with the owner,
+// mode and ACL of the one at from. The parent must exist.
+func (r *Runner) CopyFolder(ctx context.Context, from, to mount.Location) error {
+	a, err := r.readAttributes(ctx, from)
+	if err != nil || !isDir(a.FileStatus) {
+		return err
+	}
+	if err := r.call(ctx, to.Subcluster, "mkdirs", mkdirsRequest(to.Path, a.mode()&^0o070, false), nil); err != nil {
+		return err
+	}
+	return r.refresh(ctx, to, a)
+}

@@ -126,10 +126,10 @@ func (c *Client) Send(req *Request, r Receiver) error {
 	c.pending.add(callID, clientID, r)
 
 	b, frame := beginFrame(c.out.buf)
-	b, method := beginDelimited(req.appendTo(b, clientID, callID))
+	b, method := splice.Begin(req.appendTo(b, clientID, callID))
 	b = splice.AppendBytes(b, 1, req.Method)
 	b = splice.AppendBytes(b, 2, c.options.Protocol)
-	b = endDelimited(splice.AppendVarint(b, 3, 1), method)
+	b = splice.End(splice.AppendVarint(b, 3, 1), method)
 	c.out.buf = endFrame(protowire.AppendBytes(b, req.Body), frame)
 	c.out.kick()
 	return nil

@@ -81,21 +81,21 @@ func (h *Header) parse(msg []byte) error {
 
 // appendTo appends the delimited header, with the ids that go on the wire.
 func (h *Header) appendTo(b, clientID []byte, callID int32) []byte {
-	b, start := beginDelimited(b)
+	b, start := splice.Begin(b)
 	b = append(b, 1<<3, 2, 2<<3, 0) // kind: protobuf; op: final packet
 	b = splice.AppendVarint(b, 3, protowire.EncodeZigZag(int64(callID)))
 	b = splice.AppendBytes(b, 4, clientID)
 	b = splice.AppendVarint(b, 5, protowire.EncodeZigZag(int64(h.RetryCount)))
 	if len(h.CallerContext) > 0 {
 		var context int
-		b, context = beginDelimited(protowire.AppendTag(b, 7, protowire.BytesType))
+		b, context = splice.Begin(protowire.AppendTag(b, 7, protowire.BytesType))
 		b = splice.AppendBytes(b, 1, h.CallerContext)
 		if h.CallerSignature != nil {
 			b = splice.AppendBytes(b, 2, h.CallerSignature)
 		}
-		b = endDelimited(b, context)
+		b = splice.End(b, context)
 	}
-	return endDelimited(h.appendState(b, 8), start)
+	return splice.End(h.appendState(b, 8), start)
 }
 
 // appendState appends the state id as field num, and the map as the next.
@@ -154,7 +154,7 @@ func (h *replyHeader) parse(msg []byte) error {
 // appendFrame appends a whole reply. A failure has no body.
 func (h *replyHeader) appendFrame(b, body []byte) []byte {
 	b, frame := beginFrame(b)
-	b, start := beginDelimited(b)
+	b, start := splice.Begin(b)
 	b = splice.AppendVarint(b, 1, uint64(uint32(h.callID)))
 	b = splice.AppendVarint(b, 2, h.status)
 	b = splice.AppendVarint(b, 3, ipcVersion)
@@ -165,7 +165,7 @@ func (h *replyHeader) appendFrame(b, body []byte) []byte {
 	}
 	b = splice.AppendBytes(b, 7, h.clientID)
 	b = splice.AppendVarint(b, 8, protowire.EncodeZigZag(int64(h.retryCount)))
-	b = endDelimited(h.appendState(b, 9), start)
+	b = splice.End(h.appendState(b, 9), start)
 	if h.exception == nil {
 		b = protowire.AppendBytes(b, body)
 	}
@@ -176,19 +176,6 @@ func beginFrame(b []byte) ([]byte, int) { return append(b, 0, 0, 0, 0), len(b) +
 
 func endFrame(b []byte, start int) []byte {
 	binary.BigEndian.PutUint32(b[start-4:], uint32(len(b)-start))
-	return b
-}
-
-// beginDelimited reserves one byte for a length; endDelimited widens it if need be.
-func beginDelimited(b []byte) ([]byte, int) { return append(b, 0), len(b) + 1 }
-
-func endDelimited(b []byte, start int) []byte {
-	size := len(b) - start
-	if extra := protowire.SizeVarint(uint64(size)) - 1; extra > 0 {
-		b = append(b, make([]byte, extra)...)
-		copy(b[start+extra:], b[start:start+size])
-	}
-	protowire.AppendVarint(b[:start-1], uint64(size))
 	return b
 }
 

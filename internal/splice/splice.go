@@ -150,3 +150,18 @@ func Edit(msg []byte, path []Number, edit func(value []byte) []byte) []byte {
 	}
 	return dst
 }
+
+// Begin starts a length-delimited value whose size is not known yet. Append
+// the value to the result, and pass that and start to End.
+func Begin(dst []byte) (grown []byte, start int) { return append(dst, 0), len(dst) + 1 }
+
+// End writes the length that Begin left one byte for, moving the value if it needs more.
+func End(dst []byte, start int) []byte {
+	size := len(dst) - start
+	if extra := protowire.SizeVarint(uint64(size)) - 1; extra > 0 {
+		dst = append(dst, make([]byte, extra)...)
+		copy(dst[start+extra:], dst[start:start+size])
+	}
+	protowire.AppendVarint(dst[:start-1], uint64(size))
+	return dst
+}

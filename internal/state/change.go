@@ -32,7 +32,8 @@ type Hold struct {
 	Home   mount.Location `json:"home"`
 	Writes bool           `json:"writes,omitempty"`
 	Reads  bool           `json:"reads,omitempty"`
-	// Above limits the hold to those calls on ancestors.
+	// Above makes it a hold on the parent instead: it covers those calls on
+	// ancestors, and writes to siblings, but nothing beneath Home.
 	Above bool `json:"above,omitempty"`
 }
 
@@ -110,12 +111,12 @@ type CutOver struct {
 	Old    *mount.Managed `json:"old,omitempty"`
 	FileID uint64         `json:"fileId"`
 	// RetireTo is where the source is set aside.
-	RetireTo       mount.Location `json:"retireTo"`
-	ParentModified uint64         `json:"parentModified"`
+	RetireTo mount.Location `json:"retireTo"`
 	// LeftBehind are the files that were open, and stay on the old subcluster.
 	LeftBehind []Split `json:"leftBehind,omitempty"`
 	// Released is set once writes have resumed.
-	Released bool `json:"released,omitempty"`
+	Released       bool   `json:"released,omitempty"`
+	ParentModified uint64 `json:"parentModified,omitempty"`
 }
 
 // RecentCutOver marks a home whose old NameNode may still have a client's call

@@ -63,6 +63,16 @@ type Health struct {
 	Measured time.Time `json:"measured,omitzero"`
 }
 
+// Actives returns how many NameNodes claim to be active.
+func (h Health) Actives() (n int) {
+	for _, role := range h.Roles {
+		if role == Active {
+			n++
+		}
+	}
+	return n
+}
+
 // Report is what a router publishes with its heartbeat.
 type Report struct {
 	Router      string            `json:"router"`

@@ -47,8 +47,6 @@ type Call struct {
 	// Stale lets an observer answer once it has reached Request.StateID.
 	Stale bool
 	Owner Owner
-	// Seen is the state in the NameNode's reply. Do sets it.
-	Seen hadooprpc.State
 
 	subcluster *Subcluster
 	target     *nameNode
@@ -167,7 +165,6 @@ func (s *Subcluster) Do(ctx context.Context, c *Call) ([]byte, error) {
 	s.Send(&w.call)
 	select {
 	case r := <-w.outcome:
-		c.Seen = r.State
 		return r.Body, r.Err
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
@@ -183,8 +180,5 @@ type waiter struct {
 func (w *waiter) Abandoned() error { return context.Cause(w.ctx) }
 
 func (w *waiter) Receive(r *hadooprpc.Response) {
-	w.outcome <- hadooprpc.Response{
-		Body: append([]byte{}, r.Body...), Err: r.Err,
-		State: hadooprpc.State{StateID: r.StateID, HasStateID: r.HasStateID},
-	}
+	w.outcome <- hadooprpc.Response{Body: append([]byte{}, r.Body...), Err: r.Err}
 }

@@ -46,3 +46,6 @@ func (f *freshness) age() {
 // ExpireState sends the next read to the active NameNode, so that later
 // observer reads see all that was written before now, such as a moved folder.
 func (s *Subcluster) ExpireState() { s.freshness.expire() }
+
+// StateID returns the latest state id that the active NameNode has sent here.
+func (s *Subcluster) StateID() int64 { return s.freshness.stateID.Load() }

@@ -1,0 +1,220 @@
+package router
+
+import (
+	"bytes"
+	"sync"
+	"unsafe"
+
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/splice"
+	"github.com/watershed-fs/watershed/internal/upstream"
+	"github.com/watershed-fs/watershed/router/internal/calls"
+	"github.com/watershed-fs/watershed/router/internal/gate"
+	"github.com/watershed-fs/watershed/router/internal/namespace"
+)
+
+// A forward is a call on the direct path. It is pooled, and its strings and
+// slices point into the client's frame and its own buffer, so nothing may
+// keep them, and it must have left the gate before the client is answered.
+type forward struct {
+	router *Router
+	term   *term
+	rpc    *hadooprpc.Call
+	method *calls.Method
+
+	paths   [2]string
+	targets [2]namespace.Target
+	ticket  gate.Ticket
+	via     *upstream.Subcluster
+	call    upstream.Call
+	buf     []byte
+}
+
+var forwards = sync.Pool{New: func() any { return new(forward) }}
+
+func (r *Router) serveCall(rpc *hadooprpc.Call) {
+	m := calls.Lookup(rpc.Method)
+	t, refusal := r.serving()
+	switch {
+	case rpc.Protocol != hadooprpc.ClientProtocol:
+		rpc.Fail(hadooprpc.Errorf(hadooprpc.NoSuchProtocol, "a router serves only %s, not %s; call a subcluster's NameNode", hadooprpc.ClientProtocol, rpc.Protocol))
+	case m == nil:
+		rpc.Fail(hadooprpc.Errorf(hadooprpc.NoSuchMethod, "Unknown method %s called on %s protocol.", rpc.Method, rpc.Protocol))
+	case m.Name == "getHAServiceState":
+		rpc.Reply(haState(refusal == nil))
+	case refusal != nil:
+		rpc.Fail(refusal)
+	case !splice.Valid(rpc.Body):
+		rpc.Fail(hadooprpc.Errorf(hadooprpc.RPCServer, "the %s request is not valid protobuf", m.Name))
+	default:
+		f := forwards.Get().(*forward)
+		f.router, f.term, f.rpc, f.method = r, t, rpc, m
+		if m.Path != 0 {
+			if path := splice.Bytes(rpc.Body, m.Path); len(path) > 0 && path[0] == '/' && len(path) <= mount.MaxPathLength {
+				r.heat.Add(path)
+			}
+		}
+		if !f.send() {
+			f.handOver()
+		}
+	}
+}
+
+// send passes the call on, and reports false if it needs more than that.
+func (f *forward) send() bool {
+	m, rpc := f.method, f.rpc
+	// A resend may have run elsewhere, and a call with no ids has to be given some.
+	if m.Path == 0 || namespace.Resent(m, &rpc.Header) || m.AtMostOnce && len(rpc.ClientID) != 16 || !f.readPaths() {
+		return false
+	}
+	var subcluster string
+	var fileID uint64
+	switch m.Route {
+	case calls.ByPath:
+		subcluster = f.routeByPath()
+	case calls.ByFile:
+		subcluster, fileID = f.routeByFile()
+	}
+	if f.via = f.router.upstream.All()[subcluster]; f.via == nil || f.via.Record().Disabled {
+		return false
+	}
+
+	body := rpc.Body
+	for i, field := range [2]splice.Number{m.Path, m.Other} {
+		if physical := f.targets[i].Path; field != 0 && (string(physical) != f.paths[i]) {
+			start := len(f.buf)
+			f.buf = splice.SetBytes(f.buf, body, field, physical)
+			body = f.buf[start:]
+		}
+	}
+	if start := len(f.buf); fileID != 0 {
+		f.buf = splice.SetVarint(f.buf, body, m.FileID, fileID)
+		body = f.buf[start:]
+	}
+	caller := namespace.Caller{Who: rpc.Conn.Identity, Remote: rpc.Conn.Remote, Header: rpc.Header}
+	f.call = upstream.Call{Who: caller.Who, Owner: f, Request: hadooprpc.Request{Method: m.Name, Body: body}}
+	if m.AtMostOnce {
+		f.call.ClientID, f.call.CallID = rpc.ClientID, rpc.CallID
+	}
+	start := len(f.buf)
+	f.buf = caller.AppendContext(f.buf, f.call.ClientID)
+	f.call.CallerContext, f.call.CallerSignature = f.buf[start:], rpc.CallerSignature
+	if !m.Write && !m.ActiveOnly && f.via.Record().ObserverReads {
+		f.call.StateID, f.call.Stale = clientState(rpc.FederatedState, subcluster)
+	}
+	f.via.Send(&f.call)
+	return true
+}
+
+func (f *forward) readPaths() bool {
+	for i, field := range [2]splice.Number{f.method.Path, f.method.Other} {
+		if field == 0 {
+			break
+		}
+		raw := splice.Bytes(f.rpc.Body, field)
+		path, err := mount.Clean(unsafe.String(unsafe.SliceData(raw), len(raw)))
+		if err != nil || f.method.Write && f.router.namespace.OverQuota(f.method, path) != nil {
+			return false
+		}
+		f.paths[i], f.ticket.Paths = path, f.paths[:i+1]
+	}
+	return true
+}
+
+// routeByPath enters the gate, and returns the subcluster if the call is direct.
+func (f *forward) routeByPath() string {
+	m := f.method
+	namespace.Describe(&f.ticket, m)
+	view := f.router.gate.Enter(&f.ticket)
+	if view == nil {
+		return ""
+	}
+	for i, path := range f.ticket.Paths {
+		var ok bool
+		if f.targets[i], f.buf, ok = namespace.Find(view.Table, m, path, f.buf); !ok {
+			return ""
+		}
+	}
+	if f.targets[0].Direct(m) || m.Kind == calls.Rename && namespace.DirectRename(&f.targets[0], &f.targets[1]) {
+		return f.targets[0].Subcluster
+	}
+	return ""
+}
+
+// routeByFile returns the subcluster and inode of an open file that is still where its path says.
+func (f *forward) routeByFile() (string, uint64) {
+	id, number := calls.Untag(splice.Varint(f.rpc.Body, f.method.FileID))
+	view := f.router.gate.View()
+	var ok bool
+	f.targets[0], f.buf, ok = namespace.Find(view.Table, f.method, f.paths[0], f.buf)
+	if !ok || id == 0 || f.targets[0].Subcluster != view.ByNumber[number] {
+		return "", 0
+	}
+	return f.targets[0].Subcluster, id
+}
+
+// Abandoned stops a held call from being sent once the router has lost its lease.
+func (f *forward) Abandoned() error {
+	if !f.term.good() {
+		return errNoLease
+	}
+	return nil
+}
+
+// Receive answers the client.
+func (f *forward) Receive(response *hadooprpc.Response) {
+	r, m, rpc, body, err := f.router, f.method, f.rpc, response.Body, response.Err
+	nothingThere := err == nil && len(body) == 0 && (m.Kind == calls.Stat || m.Kind == calls.List)
+	if r.gate.Leave(&f.ticket) || nothingThere && f.targets[0].Virtual {
+		f.handOver()
+		return
+	}
+	record := f.via.Record()
+	switch {
+	case !f.term.good():
+		err = errNoLease
+	case err != nil:
+		err = f.translate(err)
+	case m.Status != nil:
+		start := len(f.buf)
+		f.buf = m.TagReply(f.buf, body, record)
+		body = f.buf[start:]
+	}
+	if err == nil && m.ReplyPool != nil {
+		if pool := splice.Bytes(body, m.ReplyPool...); pool != nil && string(pool) != record.BlockPool {
+			go func(t *term, pool, body []byte) {
+				r.namespace.LearnPool(t.ctx, record.Name, pool)
+				r.answer(rpc, body, nil)
+			}(f.term, bytes.Clone(pool), bytes.Clone(body))
+			f.release()
+			return
+		}
+	}
+	r.answer(rpc, body, err)
+	f.release()
+}
+
+func (f *forward) translate(err error) error {
+	var aliases []calls.Alias
+	for i, path := range f.ticket.Paths {
+		aliases = append(aliases, calls.Aliases(string(f.targets[i].Home), path, f.targets[i].Entry.Path)...)
+	}
+	return calls.Translate(err, aliases)
+}
+
+// handOver gives the call to the slow path.
+func (f *forward) handOver() {
+	f.router.gate.Withdraw(&f.ticket)
+	go f.router.compose(f.term, f.rpc, f.method)
+	f.release()
+}
+
+func (f *forward) release() {
+	buf := f.buf[:0]
+	if cap(buf) > 1<<20 {
+		buf = nil
+	}
+	*f = forward{buf: buf}
+	forwards.Put(f)
+}
