@@ -28,10 +28,17 @@ func main() {
 func newRoot() *cobra.Command {
 	root := group("watershed", "Watershed makes many HDFS clusters look like one.")
 	section(root, "Servers:",
+		newNameNode(),
 		newDataNode(),
 	)
-	section(root, "Administration:")
+	section(root, "Administration:",
+		newStatus(),
+		newSubcluster(),
+		newMount(),
+		newRebalance(),
+	)
 	section(root, "Tools:",
+		newBench(),
 		newSim(),
 		newVersion(),
 	)

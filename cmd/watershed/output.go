@@ -10,7 +10,9 @@ import (
 	"unicode"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/timestamppb"
 )
 
 // jsonFlag gives a command --json, which show obeys.
@@ -58,3 +60,28 @@ func printable(s string) string {
 }
 
 func formatSize(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+
+func formatUse(used, capacity int64) string {
+	if capacity <= 0 {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f%%", 100*float64(used)/float64(capacity))
+}
+
+func formatAge(t *timestamppb.Timestamp) string { return humanize.Time(t.AsTime()) }
+
+// counted returns "1 file" or "2,000 files".
+func counted[N int | int32 | int64](n N, noun string) string {
+	return humanize.Comma(int64(n)) + " " + english.PluralWord(int(n), noun, "")
+}
+
+// labels are the remarks that apply to something, for one cell of a table.
+type labels []string
+
+func (l *labels) add(applies bool, format string, args ...any) {
+	if applies {
+		*l = append(*l, fmt.Sprintf(format, args...))
+	}
+}
+
+func (l labels) String() string { return strings.Join(l, ", ") }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"os/user"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -57,4 +58,12 @@ func ready(cmd *cobra.Command, pairs ...string) {
 		}
 	}
 	fmt.Fprintln(cmd.OutOrStdout(), strings.Join(line, " "))
+}
+
+// ownName is the user who runs this process, or "" if the system has no name for them.
+func ownName() string {
+	if me, err := user.Current(); err == nil {
+		return me.Username
+	}
+	return os.Getenv("USER")
 }
