@@ -105,7 +105,10 @@ func (x *relaxation) ascend(ctx context.Context, upper float64) float64 {
 			pace *= 0.66
 		}
 	}
-	return x.solve(centre, slope)
+	if failures > 0 {
+		x.solve(centre, slope)
+	}
+	return best
 }
 
 // firstPrices makes it just worth shedding each site's excess. As much of that price as
@@ -125,6 +128,14 @@ func (x *relaxation) firstPrices(prices []float64) {
 			own[resources+r], rate = onPeak/st.share[r], rate-onPeak
 		}
 		own[r] = rate / x.unit[r]
+	}
+	// What the whole federation is short of costs its penalty everywhere.
+	for r := range nodes {
+		if !x.strict && x.short(r) {
+			for s := range x.sites {
+				prices[s*pricesPerSite+r] = x.excessCost[r] / x.unit[r]
+			}
+		}
 	}
 }
 

@@ -258,3 +258,28 @@ func checkMoves(tb testing.TB, p *Problem, pl *Plan) map[string]string {
 	}
 	return where
 }
+
+// However many pairs are dropped, none of them has a bound under the one reported.
+func TestReductionAccountsForWhatItDrops(t *testing.T) {
+	for _, folders := range []int{100, 600} {
+		m := mustCompile(t, zipfProblem(1, folders, 8))
+		c, err := m.verify(greedy(m), "greedy")
+		if err != nil {
+			t.Fatal(err)
+		}
+		x := newRelaxation(m, c.met)
+		pairs := x.pairBounds(x.ascend(t.Context(), c.objective))
+		choices, dropped := m.reduce(pairs, c.at, c.objective)
+		least, kept := math.Inf(1), -folders
+		for pair, bound := range pairs {
+			if slices.Contains(choices[pair/8], pair%8) {
+				kept++
+			} else {
+				least = min(least, bound)
+			}
+		}
+		if dropped != least || kept > maxPairs || (dropped < c.objective) != (folders == 600) {
+			t.Errorf("%d folders: %d pairs kept; the least dropped is %v, reported as %v", folders, kept, least, dropped)
+		}
+	}
+}

@@ -190,14 +190,9 @@ func (m *model) allows(i, s int, strict bool) bool {
 
 // hopeless reports whether simple counting shows that the limits cannot be met.
 func (m *model) hopeless() bool {
-	var room [resources]float64
 	for s := range m.sites {
-		st := &m.sites[s]
-		if st.floor.over(&st.limit) {
+		if st := &m.sites[s]; st.floor.over(&st.limit) {
 			return true
-		}
-		for r := range resources {
-			room[r] += float64(st.limit[r] - st.before[r])
 		}
 	}
 	for i := range m.tree {
@@ -205,7 +200,16 @@ func (m *model) hopeless() bool {
 			return true
 		}
 	}
-	return slices.Min(room[:]) < 0 || m.need > float64(m.maxBytes)*(1+1e-9)
+	return m.short(space) || m.short(load) || m.short(files) || m.need > float64(m.maxBytes)*(1+1e-9)
+}
+
+// short reports whether the sites together use more of a resource than their limits allow.
+func (m *model) short(r int) bool {
+	var room float64
+	for s := range m.sites {
+		room += float64(m.sites[s].limit[r] - m.sites[s].before[r])
+	}
+	return room < 0
 }
 
 // homes is the placement in which nothing moves.

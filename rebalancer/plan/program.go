@@ -1,66 +1,12 @@
 package plan
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
 
 	"github.com/watershed-fs/watershed/rebalancer/plan/internal/milp"
 )
-
-const (
-	// maxPairs is about the most binaries on which CBC gets anywhere in seconds.
-	maxPairs = 1200
-	// maxChoices limits one node's extra sites once pairs have to be dropped, since
-	// sites with room all look alike to the bound.
-	maxChoices = 3
-)
-
-// reduce chooses the sites that the solver may give each node: the one that it has in
-// at, and those whose pair bound leaves hope of an objective under upper. If they are
-// too many, the least hopeful go too. No placement that uses a dropped pair has an
-// objective below dropped, so min(dropped, the solver's bound) holds for the whole model.
-func (m *model) reduce(pairBounds []float64, at []int, upper float64) (choices [][]int, dropped float64) {
-	k := len(m.sites)
-	choices, dropped = make([][]int, len(m.tree)), math.Inf(1)
-	var hopeful []int
-	for pair, bound := range pairBounds {
-		switch i, s := pair/k, pair%k; {
-		case s == at[i]:
-			choices[i] = append(choices[i], s)
-		case bound < upper:
-			hopeful = append(hopeful, pair)
-		default:
-			dropped = min(dropped, bound)
-		}
-	}
-	if len(hopeful) > maxPairs {
-		// Among equals, a node's own home comes first, and the others vary by node.
-		turn := func(pair int) int {
-			if pair%k == m.tree[pair/k].home {
-				return -1
-			}
-			return (pair + pair/k) % k
-		}
-		slices.SortFunc(hopeful, func(a, b int) int {
-			if pairBounds[a] != pairBounds[b] {
-				return cmp.Compare(pairBounds[a], pairBounds[b])
-			}
-			return cmp.Or(turn(a)-turn(b), a-b)
-		})
-	}
-	kept := 0
-	for _, pair := range hopeful {
-		if i := pair / k; len(hopeful) <= maxPairs || kept < maxPairs && len(choices[i]) <= maxChoices {
-			choices[i] = append(choices[i], pair%k)
-			kept++
-		} else {
-			dropped = min(dropped, pairBounds[pair])
-		}
-	}
-	return choices, dropped
-}
 
 // program is the model over the chosen pairs, as a mixed-integer linear program.
 type program struct {

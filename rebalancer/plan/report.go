@@ -107,8 +107,8 @@ func (m *model) obstacles(c *candidate, s int) []Obstacle {
 // cause names the likeliest reason why site s cannot shed more of resource r.
 func (m *model) cause(c *candidate, s, r int) string {
 	st := &m.sites[s]
-	// The largest folders that are left, held and free, and the sum of the held ones.
-	var held, free *node
+	// The largest folders that are left: held, free, and stopped only by the cap.
+	var held, free, capped *node
 	var heldSum int64
 	for i := range m.tree {
 		switch n := &m.tree[i]; {
@@ -118,8 +118,13 @@ func (m *model) cause(c *candidate, s, r int) string {
 			if held == nil || n.own[r] > held.own[r] {
 				held = n
 			}
-		case free == nil || n.own[r] > free.own[r]:
-			free = n
+		default:
+			if free == nil || n.own[r] > free.own[r] {
+				free = n
+			}
+			if n.own[r] > 0 && n.own[space] > m.maxBytes-c.moved && (capped == nil || n.own[r] > capped.own[r]) && m.hasRoom(c, n, s) {
+				capped = n
+			}
 		}
 	}
 	if st.floor[r] > st.limit[r] || free == nil {
@@ -132,25 +137,36 @@ func (m *model) cause(c *candidate, s, r int) string {
 		return held.path + " is a root, and what lies directly in it cannot move"
 	}
 	var room float64
-	fits, open := false, false
+	open := false
 	for k := range m.sites {
 		if other := &m.sites[k]; k != s && other.open {
 			open = true
 			room += float64(max(other.limit[r]-c.use[k][r], 0))
-			fits = fits || c.use[k].takes(&free.own, &other.limit)
 		}
 	}
 	switch left := c.use[s][r] - st.limit[r]; {
 	case !open:
 		return "no other subcluster can receive folders; add or enable one"
+	case room == 0:
+		return "no other subcluster has room under that watermark; add capacity or raise the watermarks"
 	case room < float64(left):
 		return fmt.Sprintf("the other subclusters have room for only %s more; add capacity or raise the watermarks", quantity(r, int64(room)))
-	case fits && free.own[space] > m.maxBytes-c.moved:
-		return fmt.Sprintf("the cap of %s a round leaves too little for %s (%s)", quantity(space, m.maxBytes), free.path, quantity(space, free.own[space]))
-	case !fits:
+	case capped != nil:
+		return fmt.Sprintf("the cap of %s a round leaves too little for %s (%s)", quantity(space, m.maxBytes), capped.path, quantity(space, capped.own[space]))
+	case !m.hasRoom(c, free, s):
 		return fmt.Sprintf("%s (%s, %s) fits under no other subcluster's watermarks, and cannot be split further",
 			free.path, quantity(space, free.own[space]), quantity(load, free.own[load]))
 	default:
 		return "no plan was found that meets every watermark, and further moves would cost more than they relieve"
 	}
+}
+
+// hasRoom reports whether n, alone, could go from site s to another.
+func (m *model) hasRoom(c *candidate, n *node, s int) bool {
+	for k := range m.sites {
+		if k != s && m.sites[k].open && c.use[k].takes(&n.own, &m.sites[k].limit) {
+			return true
+		}
+	}
+	return false
 }

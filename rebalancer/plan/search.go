@@ -60,7 +60,7 @@ func improve(ctx context.Context, m *model, start []int, cautious bool) []int {
 		s.anneal(ctx, min(workPerNode*len(m.tree), maxWork)/passes)
 	}
 	s.adopt(s.best)
-	s.spread()
+	s.spread(ctx)
 	return s.at
 }
 
@@ -237,12 +237,15 @@ func (s *search) cargo(i int, whole bool) *amount {
 
 // spread sends each move to the emptiest site that costs no more. The objective sees
 // only the fullest site, and would as soon fill a second one to its watermark.
-func (s *search) spread() {
+func (s *search) spread(ctx context.Context) {
 	fullness := func(k int) float64 {
 		return max(float64(s.use[k][space])*s.sites[k].share[space], float64(s.use[k][load])*s.sites[k].share[load])
 	}
 	current, _ := s.rate()
-	for _, i := range slices.Clone(s.steps) {
+	for n, i := range slices.Clone(s.steps) {
+		if n >= 64 && ctx.Err() != nil { // A few are worth running over for.
+			return
+		}
 		for to := range s.sites {
 			from := s.at[i]
 			was := fullness(from)

@@ -11,16 +11,18 @@ import (
 	"github.com/watershed-fs/watershed/rebalancer/plan/internal/milp"
 )
 
-// DefaultTimeLimit is how long Solve takes at most, unless told otherwise.
+// DefaultTimeLimit is how long Solve may take, unless told otherwise.
 const DefaultTimeLimit = 4 * time.Second
 
 // tolerance is the gap, as a share of the objective, under which a plan is optimal.
 const tolerance = 1e-6
 
+const tooSlow = "the time limit was reached; a longer one may narrow the gap"
+
 // Options says how hard Solve tries. The zero value is the default.
 type Options struct {
 	// TimeLimit covers the search, the bound and the solver. Solve returns sooner
-	// if it proves its plan optimal.
+	// if it proves its plan optimal. A tree near MaxFolders can overrun it.
 	TimeLimit time.Duration
 	// CBC is the solver's executable: "cbc", from the PATH, if empty.
 	CBC string
@@ -78,7 +80,7 @@ func solve(ctx context.Context, p *Problem, solver milp.Solver, limit time.Durat
 	r := &round{model: m, solver: solver, best: m.stay()}
 	r.unmeetable = m.hopeless()
 	r.search(timed)
-	if !r.best.met && !r.unmeetable {
+	if !r.best.met && !r.unmeetable && solver != nil {
 		r.seekLimits(timed)
 	}
 	r.prove(timed)
@@ -143,6 +145,14 @@ func (r *round) prove(ctx context.Context) {
 	if r.settles(r.best.score) {
 		return
 	}
+	if r.solver == nil {
+		r.note = "the solver was not used"
+		return
+	}
+	if ctx.Err() != nil {
+		r.note = tooSlow
+		return
+	}
 	choices, dropped := r.reduce(x.pairBounds(r.bound), r.best.at, r.best.objective)
 	p := newProgram(r.model, choices, r.best.at, strict)
 	p.Warm = true
@@ -165,24 +175,19 @@ func (r *round) prove(ctx context.Context) {
 // consult runs the solver and offers its placement. It returns false, and leaves a
 // note, if there is no answer to believe.
 func (r *round) consult(ctx context.Context, p *program) (milp.Answer, bool) {
-	if r.solver == nil {
-		r.note = "the solver was not used"
-		return milp.Answer{}, false
-	}
-	const slow = "the solver reached the time limit; a longer one may narrow the gap"
 	answer, err := r.solver.Solve(ctx, &p.Program)
 	switch {
 	case errors.Is(err, milp.ErrMissing):
 		r.note = fmt.Sprintf("%v; install COIN-OR CBC (apt-get install coinor-cbc, dnf install coin-or-Cbc or brew install cbc)", err)
 		return answer, false
 	case errors.Is(err, context.DeadlineExceeded):
-		r.note = slow
+		r.note = tooSlow
 		return answer, false
 	case err != nil:
 		r.note = fmt.Sprintf("the solver failed: %v", err)
 		return answer, false
 	case !answer.Optimal && !answer.Infeasible:
-		r.note = slow
+		r.note = tooSlow
 	}
 	if answer.Values == nil {
 		return answer, true
