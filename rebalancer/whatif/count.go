@@ -90,7 +90,25 @@ func parseCountLine(line string) (f folder, authority, path string, err error) {
 			return f, "", "", err
 		}
 	}
+	if len(columns) == 7 && !areQuotas(columns[0], columns[1], counts[0]+counts[1]) {
+		return f, "", "", errors.New("its seven columns are not those of -q; count again without -s")
+	}
 	return folder{bytes: counts[2], files: counts[0] + counts[1], isFile: counts[0] == 0}, parts[2], path, nil
+}
+
+// areQuotas tells the columns of -q from those of -s, which are as many: what is left of
+// a name quota is the quota less the names, up to the rounding of -h.
+func areQuotas(quota, left string, names int64) bool {
+	q, err1 := scaledNumber(quota)
+	l, err2 := scaledNumber(left)
+	if err1 != nil || err2 != nil {
+		return true // Only quotas are "none", "inf" or negative.
+	}
+	var rounding int64
+	if strings.Contains(quota, " ") {
+		rounding = q / 5
+	}
+	return names > 0 && max(q-l-names, l+names-q) <= rounding
 }
 
 // prefixes are the powers of 1024 that -h writes.

@@ -95,7 +95,7 @@ func startsWithDigit(s string) bool { return s != "" && s[0] >= '0' && s[0] <= '
 var grouped = regexp.MustCompile(`^\d{1,3}(,\d{3})+$`)
 
 func wholeNumber(s string, limit int64) (int64, error) {
-	digits := s
+	digits := strings.TrimSuffix(s, ".0")
 	if strings.Contains(s, ",") && grouped.MatchString(s) {
 		digits = strings.ReplaceAll(s, ",", "")
 	}

@@ -125,6 +125,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		"no counts":                           {Count: file(t, "nothing\n")},
 		"line 1: there are 4 columns":         {Count: file(t, "none inf none inf /a\n")},
 		`line 2: "1.234" is not a whole`:      {Count: file(t, "1 1 1 /a\n1 1 1.234 /b\n")},
+		"line 2: its seven columns":           {Count: file(t, "100 95 9 9 2 3 700 /a\n2 3 700 0 0 0 0 /b\n")},
 		"absolute path":                       {Count: file(t, "1 1 1 data\n")},
 		"both hdfs://a and hdfs://b":          {Count: file(t, "1 1 1 hdfs://a/x\n1 1 1 hdfs://b/x\n")},
 		"line 1: the job has no input path":   {Trace: file(t, "job0\t49\t49\t740773\t2339561\t627471\n")},
