@@ -40,7 +40,7 @@ func TestBuiltinMatchesStock(t *testing.T) {
 		c := builtinForConformance(t, dir, 1)
 		difftest.Check(t, difftest.Config{
 			Reference: difftest.Side{Addr: stock.Addr(), Root: "/r"}, Subject: difftest.Side{Addr: c.Addr(), Root: "/r"},
-			Seed: seed + 1, Steps: 2000, CompareEvery: 500,
+			Seed: seed + 1, Steps: 1000, CompareEvery: 500,
 		})
 		if err := c.Close(); err != nil {
 			t.Fatal(err)

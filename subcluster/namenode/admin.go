@@ -19,10 +19,7 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/namenode/internal/store"
 )
 
-const (
-	maxNamedFiles   = 100_000
-	backupChunkSize = 1 << 20
-)
+const backupChunkSize = 1 << 20
 
 // adminService serves fsck and backups.
 type adminService struct {
@@ -44,7 +41,7 @@ func (s adminService) Fsck(_ context.Context, req *nnadminpb.FsckRequest) (repor
 		return nil, err
 	}
 	err = s.read(op, func(n *NameNode, op *namespace.Op) (err error) {
-		if report, err = n.tree.Fsck(op, cmp.Or(req.Path, "/"), int(min(req.Limit, maxNamedFiles))); err != nil {
+		if report, err = n.tree.Fsck(op, cmp.Or(req.Path, "/"), int(min(req.Limit, nnadminpb.MaxNamedFiles))); err != nil {
 			return err
 		}
 		stats := n.pool.Stats()

@@ -169,7 +169,7 @@ func (p *Pool) copy(b *Block, holders, reachable []*node, now time.Time) outcome
 	if source.sending >= maxSending*allowance {
 		return busy
 	}
-	size := b.length + b.length/128 + 1 // with its checksums
+	size := max(b.length+b.length/64, leastRoom) // with its checksums
 	req := layout.Request{Count: max(int(b.replication)-len(holders), 1), Size: size, MinSize: size}
 	for _, n := range holders {
 		req.Holders = append(req.Holders, n.uuid)

@@ -12,9 +12,13 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// minRoom is the least free space for which a node gets a client's new block.
-// Room for a whole block is only preferred, as most files are far smaller.
-const minRoom = 128 << 10
+// A node gets no replica with less than leastRoom free, and a client's new block
+// with less than someRoom, unless it fits. Room for a whole block is only
+// preferred, as most files are far smaller.
+const (
+	leastRoom = 8 << 10
+	someRoom  = 128 << 10
+)
 
 // build is the state of a block that is not complete.
 type build struct {
@@ -74,7 +78,7 @@ func (p *Pool) Choose(w Wish) (Pipeline, error) {
 }
 
 func (p *Pool) request(w Wish) layout.Request {
-	req := layout.Request{Count: w.Replicas, Size: w.BlockSize, MinSize: min(w.BlockSize, minRoom), WriterHost: w.Writer, Excluded: p.uuids(w.Excluded)}
+	req := layout.Request{Count: w.Replicas, Size: w.BlockSize, MinSize: min(max(w.BlockSize, leastRoom), someRoom), WriterHost: w.Writer, Excluded: p.uuids(w.Excluded)}
 	for _, address := range w.Favored[:min(len(w.Favored), len(p.nodes))] {
 		if n := p.nodeAt(address); n != nil {
 			req.Favored = append(req.Favored, n.uuid)

@@ -41,49 +41,37 @@ func (ns *Namespace) Fsck(op *Op, path string, limit int) (*nnadminpb.FsckReport
 	if err != nil {
 		return nil, err
 	}
-	report := &nnadminpb.FsckReport{Path: top.path(), Faults: new(nnadminpb.Faults)}
-	var lost, degraded []*nnadminpb.AffectedFile
+	tally := nnadminpb.NewTally(top.path(), limit)
 	err = top.walk(func(n *inode) error {
 		if n.dir != nil {
-			report.Directories++
-			return nil
-		}
-		report.Files++
-		report.Bytes += uint64(n.length())
-		report.Blocks += uint64(len(n.blocks))
-		if ns.writers[n.id] != nil {
-			report.OpenFiles++
-		}
-		if !slices.ContainsFunc(n.blocks, func(b *blocks.Block) bool { return b.Condition().Faulty() }) {
-			return nil
-		}
-		report.AffectedFiles++
-		faults := new(nnadminpb.Faults)
-		for _, b := range n.blocks {
-			tally(faults, b.Condition())
-			tally(report.Faults, b.Condition())
-		}
-		list := &degraded
-		if faults.MissingBlocks > 0 {
-			list = &lost
-		}
-		if len(*list) < limit {
-			*list = append(*list, &nnadminpb.AffectedFile{Path: n.path(), Blocks: uint64(len(n.blocks)), Faults: faults})
+			tally.AddDirectory()
+		} else {
+			tally.AddFile(n.path, n.length(), len(n.blocks), ns.writers[n.id] != nil, n.faults())
 		}
 		return nil
 	})
-	report.Affected = append(lost, degraded[:min(len(degraded), limit-len(lost))]...)
-	return report, err
+	return tally.Report(), err
 }
 
-func tally(faults *nnadminpb.Faults, c blocks.Condition) {
-	faults.CorruptReplicas += uint64(c.Corrupt)
-	switch {
-	case c.Missing:
-		faults.MissingBlocks++
-	case c.Short:
-		faults.UnderReplicatedBlocks++
-	case c.OneRack:
-		faults.SingleRackBlocks++
+// faults returns nil for a file whose blocks are all well.
+func (n *inode) faults() (faults *nnadminpb.Faults) {
+	for _, b := range n.blocks {
+		c := b.Condition()
+		if !c.Faulty() {
+			continue
+		}
+		if faults == nil {
+			faults = new(nnadminpb.Faults)
+		}
+		faults.CorruptReplicas += uint64(c.Corrupt)
+		switch {
+		case c.Missing:
+			faults.MissingBlocks++
+		case c.Short:
+			faults.UnderReplicatedBlocks++
+		case c.OneRack:
+			faults.SingleRackBlocks++
+		}
 	}
+	return faults
 }

@@ -18,6 +18,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -74,6 +75,9 @@ type Store struct {
 // Open opens the folder, and formats it if it holds no metadata. Load the state
 // with Get and Scan, and then call Start.
 func Open(dir string, fs vfs.FS, log *zap.Logger) (*Store, error) {
+	if err := checkFolder(dir, fs); err != nil {
+		return nil, err
+	}
 	db, err := openPebble(dir, fs, log)
 	if err != nil {
 		return nil, err
@@ -83,6 +87,24 @@ func Open(dir string, fs vfs.FS, log *zap.Logger) (*Store, error) {
 		return nil, errors.Join(fmt.Errorf("cannot use the metadata in %s: %w", dir, err), db.Close())
 	}
 	return s, nil
+}
+
+// checkFolder keeps a mistyped path from being formatted.
+func checkFolder(dir string, fs vfs.FS) error {
+	names, _ := fs.List(dir) // Pebble reports what is wrong with the folder itself
+	other := ""
+	for _, name := range names {
+		if name == "LOCK" || strings.Contains(name, "MANIFEST-") {
+			return nil
+		}
+		if name != "lost+found" && !strings.HasPrefix(name, ".") {
+			other = name
+		}
+	}
+	if other != "" {
+		return fmt.Errorf("%s holds other files, such as %s, and no metadata; name a new or empty folder", dir, other)
+	}
+	return nil
 }
 
 func openPebble(dir string, fs vfs.FS, log *zap.Logger) (*pebble.DB, error) {
@@ -97,7 +119,7 @@ func openPebble(dir string, fs vfs.FS, log *zap.Logger) (*pebble.DB, error) {
 		L0CompactionThreshold: 8,
 		L0StopWritesThreshold: 64,
 	})
-	if errors.Is(err, syscall.EAGAIN) {
+	if err != nil && (errors.Is(err, syscall.EAGAIN) || strings.Contains(err.Error(), "lock held by current process")) { // Pebble has no error value for that
 		return nil, fmt.Errorf("the metadata in %s is in use by another NameNode", dir)
 	}
 	if err != nil {
