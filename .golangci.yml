@@ -34,7 +34,7 @@ linters:
       rules:
         internal:
           list-mode: lax
-          files: ["${base-path}/internal/**", "!${base-path}/internal/sim/**", "!$test"]
+          files: ["${base-path}/internal/**", "!${base-path}/internal/sim/**", "!${base-path}/internal/fedtest/**", "!$test"]
           allow: [github.com/watershed-fs/watershed/internal]
           deny:
             - pkg: github.com/watershed-fs/watershed
