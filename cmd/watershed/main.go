@@ -28,6 +28,9 @@ func main() {
 func newRoot() *cobra.Command {
 	root := group("watershed", "Watershed makes many HDFS clusters look like one.")
 	section(root, "Servers:",
+		newUp(),
+		newRouter(),
+		newRebalancer(),
 		newNameNode(),
 		newDataNode(),
 	)
@@ -38,6 +41,7 @@ func newRoot() *cobra.Command {
 		newRebalance(),
 	)
 	section(root, "Tools:",
+		newDemo(),
 		newBench(),
 		newSim(),
 		newVersion(),

@@ -14,7 +14,7 @@ import (
 
 const (
 	barWidth = 24
-	// Off a terminal, a line is printed for each step, each fifth of the work, and at least each lineEvery.
+	// Off a terminal, a line is printed for each fifth of the work, each step that lasts, and at least each lineEvery.
 	lineShares = 5
 	lineEvery  = 30 * time.Second
 )
@@ -43,17 +43,21 @@ func (m *meter) progress(title, step string, done, total int64) {
 	if title != m.title {
 		m.clear()
 		fmt.Fprintln(m.w, title)
-		m.title, m.step = title, ""
+		m.title, m.step, m.share, m.printed = title, "", 0, time.Now()
 	}
 	total = max(total, done)
 	line := fmt.Sprintf("  %s %4s  %s of %s  %s", bar(done, total), formatUse(done, total), formatSize(done), formatSize(total), step)
 	if total == 0 {
 		line = "  " + step
 	}
+	line = strings.TrimRight(line, " ")
 	if m.width > 0 {
 		fmt.Fprint(m.w, "\r", line[:min(len(line), m.width-1)], "\x1b[K")
 		m.drawn = true
-	} else if share := done / max(total/lineShares, 1); step != m.step || share != m.share || time.Since(m.printed) > lineEvery {
+		return
+	}
+	share, silence := done/max(total/lineShares, 1), time.Since(m.printed)
+	if share != m.share || step != m.step && silence > time.Second || silence > lineEvery {
 		fmt.Fprintln(m.w, line)
 		m.step, m.share, m.printed = step, share, time.Now()
 	}

@@ -95,7 +95,7 @@ func (r *report) update(job *adminpb.Job) {
 		switch {
 		case !move.GetSettled():
 			r.meter.note(move)
-			r.meter.progress(fmt.Sprintf("%s (job %s)", printable(describeMove(move)), move.GetId()), stepOf(move), move.GetBytes(), move.GetTotalBytes())
+			r.meter.progress(fmt.Sprintf("moving %s to %s (job %s)", printable(move.GetPath()), move.GetTo(), move.GetId()), stepOf(move), move.GetBytes(), move.GetTotalBytes())
 		case !failed(move) && !r.moved[move.GetId()]:
 			r.moved[move.GetId()] = true
 			r.meter.clear()
