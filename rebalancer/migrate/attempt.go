@@ -22,7 +22,7 @@ const (
 	maxFailures = 4
 	// An attempt that lasted for goodRun starts the count again.
 	goodRun    = 10 * time.Minute
-	retryPause = 500 * time.Millisecond
+	retryPause = 200 * time.Millisecond
 	// maxAreas is how many names of the area are remembered, for the sweeper.
 	maxAreas = 16
 )

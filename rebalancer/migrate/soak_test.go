@@ -1,0 +1,5 @@
+//go:build soak
+
+package migrate
+
+func init() { exploredSeeds = 5000 }
