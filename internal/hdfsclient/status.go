@@ -4,6 +4,7 @@ import (
 	"context"
 	"io/fs"
 	"iter"
+	"slices"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
@@ -70,23 +71,31 @@ func systemCodingPolicy(id uint32) string {
 // Stat describes a path.
 func (c *Client) Stat(ctx context.Context, path string) (*Status, error) {
 	var response hdfspb.FileStatusResponse
-	return found(path, &response, c.callOn(ctx, "getFileInfo", path, &hdfspb.PathRequest{Src: &path}, &response))
+	return c.found(ctx, path, &response, c.callOn(ctx, "getFileInfo", path, &hdfspb.PathRequest{Src: &path}, &response))
 }
 
 // Locate is Stat with a file's blocks. It leaves the access time alone.
 func (c *Client) Locate(ctx context.Context, path string) (*Status, error) {
 	var response hdfspb.FileStatusResponse
 	request := &hdfspb.GetLocatedFileInfoRequest{Src: &path, NeedBlockToken: new(true)}
-	return found(path, &response, c.callOn(ctx, "getLocatedFileInfo", path, request, &response))
+	return c.found(ctx, path, &response, c.callOn(ctx, "getLocatedFileInfo", path, request, &response))
 }
 
-func found(path string, response *hdfspb.FileStatusResponse, err error) (*Status, error) {
+func (c *Client) found(ctx context.Context, path string, response *hdfspb.FileStatusResponse, err error) (*Status, error) {
 	if err == nil && response.Status == nil || hadooprpc.Class(err) == hadooprpc.ParentNotDirectory {
 		return nil, pathError("stat", path, fs.ErrNotExist)
 	} else if err != nil {
 		return nil, err
 	}
-	return newStatus(response.GetStatus()), nil
+	status := newStatus(response.GetStatus())
+	if path == "/" && status.Snapshottable { // A stock NameNode always says so of its root.
+		dirs, err := c.SnapshottableDirs(ctx)
+		if err != nil {
+			return nil, err
+		}
+		status.Snapshottable = slices.Contains(dirs, "/")
+	}
+	return status, nil
 }
 
 // List yields a folder's entries in the NameNode's order, a page at a time, and
