@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/watershed-fs/watershed/internal/difftest"
@@ -25,10 +26,16 @@ func builtinForConformance(t *testing.T, dir string, dataNodes int) *subcluster.
 
 func TestBuiltinPassesContract(t *testing.T) {
 	c := builtinForConformance(t, t.TempDir(), 3)
-	passed := hadooptest.Shared(t).CheckContract(t, hadooptest.Contract{
+	jvm := hadooptest.Shared(t)
+	passed := jvm.CheckContract(t, hadooptest.Contract{
 		Target: hadooptest.At(c.Addr()), Dir: "/test", Tests: append(hadooptest.Suites(), hadooptest.RootSuite),
 	})
-	t.Logf("%d of Hadoop's contract tests pass", passed)
+	if passed < 130 {
+		t.Errorf("only %d contract tests ran", passed)
+	}
+	if report := jvm.DFSAdmin(t, hadooptest.At(c.Addr()), "-report").Must(t); !strings.Contains(report, "Live datanodes (3)") {
+		t.Errorf("dfsadmin -report printed:\n%s", report)
+	}
 }
 
 // The second run starts from what the first left, after a restart, so it also

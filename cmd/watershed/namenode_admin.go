@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/user"
 
 	"github.com/spf13/cobra"
 
@@ -19,13 +18,7 @@ import (
 // there is one, or else is found as Hadoop's clients find it.
 func superuserFlag(cmd *cobra.Command) (name func(known string) string) {
 	given := cmd.Flags().String("user", "", "the subcluster's `superuser` (default: $HADOOP_USER_NAME, or whoever runs this)")
-	return func(known string) string {
-		me := ""
-		if account, err := user.Current(); err == nil {
-			me = account.Username
-		}
-		return cmp.Or(*given, known, os.Getenv("HADOOP_USER_NAME"), me)
-	}
+	return func(known string) string { return cmp.Or(*given, known, os.Getenv("HADOOP_USER_NAME"), ownName()) }
 }
 
 // onNameNode makes cmd a command that talks straight to one NameNode.

@@ -119,7 +119,7 @@ func (n *NameNode) serve(listener net.Listener) {
 	n.port = newPort(listener, n.rpc.Adopt)
 	n.close = sync.OnceValue(n.shutDown)
 	n.workers.Go(func() {
-		if err := n.grpc.Serve(n.port); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
+		if err := n.grpc.Serve(n.port); err != nil && !errors.Is(err, grpc.ErrServerStopped) && !errors.Is(err, net.ErrClosed) {
 			n.cfg.Logger.Error("the NameNode no longer accepts connections", zap.Error(err))
 		}
 	})

@@ -110,6 +110,11 @@ func (n *NameNode) change(op *namespace.Op, kind kind, id *retry.ID, run action)
 	n.store.Lock()
 	defer n.store.Unlock()
 	defer func() { op.DependsOn = n.store.Latest() }()
+	select {
+	case <-n.store.Stopped(): // so that changes do not pile up in memory
+		return nil, unavailable(n.store.Err())
+	default:
+	}
 	if id != nil {
 		if key, found := n.retries.Find(*id); found {
 			return new(key), nil

@@ -175,15 +175,16 @@ func (p *Pool) copy(b *Block, holders, reachable []*node, now time.Time) outcome
 		req.Holders = append(req.Holders, n.uuid)
 	}
 	refusal := stuck
-	for _, n := range p.nodes {
-		switch {
-		case b.replicaOn(n) != nil, b.health == oneRack && n.rack == source.rack:
-			req.Excluded = append(req.Excluded, n.uuid)
-		case n.receiving >= maxReceiving*allowance:
-			req.Excluded, refusal = append(req.Excluded, n.uuid), busy
+	targets := p.place(req, func(n *node) bool {
+		if b.replicaOn(n) != nil || b.health == oneRack && n.rack == source.rack {
+			return true
 		}
-	}
-	targets := p.place(req)
+		full := n.receiving >= maxReceiving*allowance
+		if full {
+			refusal = busy
+		}
+		return full
+	})
 	if len(targets) == 0 && refusal == stuck {
 		targets = p.reuseCorrupt(b)
 	}

@@ -49,18 +49,11 @@ type Wish struct {
 func (p *Pool) Choose(w Wish) (Pipeline, error) {
 	req := p.request(w)
 	if w.Avoid != "" {
-		remote := req
-		remote.Excluded = slices.Clone(req.Excluded)
-		for _, n := range p.nodes {
-			if n.address.GetIp() == w.Avoid {
-				remote.Excluded = append(remote.Excluded, n.uuid)
-			}
-		}
-		if nodes := p.place(remote); len(nodes) == w.Replicas {
+		if nodes := p.place(req, func(n *node) bool { return n.address.GetIp() == w.Avoid }); len(nodes) == w.Replicas {
 			return Pipeline{nodes}, nil
 		}
 	}
-	if nodes := p.place(req); len(nodes) > 0 {
+	if nodes := p.place(req, nil); len(nodes) > 0 {
 		return Pipeline{nodes}, nil
 	}
 	var live, full, excluded int
@@ -113,8 +106,13 @@ func (p *Pool) nodeAt(address string) (match *node) {
 	return match
 }
 
-func (p *Pool) place(req layout.Request) (chosen []*node) {
-	for _, i := range layout.Place(layoutOf(p.nodes), req, p.random) {
+// place chooses among the nodes that skip, if it is set, does not rule out.
+func (p *Pool) place(req layout.Request, skip func(*node) bool) (chosen []*node) {
+	described := layoutOf(p.nodes)
+	for i, n := range p.nodes {
+		described[i].Active = described[i].Active && (skip == nil || !skip(n))
+	}
+	for _, i := range layout.Place(described, req, p.random) {
 		chosen = append(chosen, p.nodes[i])
 	}
 	return chosen
@@ -202,14 +200,11 @@ func (p *Pool) Extend(b *Block, existing []*hdfspb.DatanodeInfo, w Wish) Pipelin
 	req := p.request(w)
 	req.Holders = p.uuids(existing)
 	req.MinSize = max(req.MinSize, b.length)
-	for _, r := range b.replicas {
-		req.Excluded = append(req.Excluded, p.nodes[r.node].uuid)
-	}
 	var nodes []*node
 	for _, uuid := range req.Holders {
 		nodes = append(nodes, p.byUUID[uuid])
 	}
-	return Pipeline{append(nodes, p.place(req)...)}
+	return Pipeline{append(nodes, p.place(req, func(n *node) bool { return b.replicaOn(n) != nil })...)}
 }
 
 // UpdatePipeline records that a writer goes on with a new stamp and other nodes.

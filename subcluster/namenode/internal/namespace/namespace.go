@@ -9,6 +9,7 @@ package namespace
 
 import (
 	"fmt"
+	"strings"
 	"time"
 	"unique"
 
@@ -196,6 +197,11 @@ const (
 	classXAttrNotFound     = "org.apache.hadoop.hdfs.protocol.XAttrNotFoundException"
 )
 
+// fail returns an exception. Its message is bounded, as it may quote the request.
 func fail(class, format string, args ...any) error {
-	return &hadooprpc.Error{Class: class, Message: fmt.Sprintf(format, args...)}
+	message := fmt.Sprintf(format, args...)
+	if len(message) > 3*maxPathLength {
+		message = strings.ToValidUTF8(message[:3*maxPathLength], "") + "..."
+	}
+	return &hadooprpc.Error{Class: class, Message: message}
 }
