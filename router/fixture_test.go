@@ -124,23 +124,6 @@ func (f *fixture) liesOn(path string) string {
 	return at[0].Subcluster
 }
 
-// tidy checks that no managed entry, change or area is left.
-func (f *fixture) tidy() {
-	f.Helper()
-	s, err := f.Store.Sync(f.Context())
-	f.ok(err)
-	if _, managed := s.Table.Len(); managed > 0 || len(s.Changes) > 0 {
-		f.Errorf("%d managed entries and %d changes are left", managed, len(s.Changes))
-	}
-	for name := range s.Subclusters {
-		for area, err := range f.Direct(name).List(f.Context(), mount.Areas) {
-			if err == nil {
-				f.Errorf("%s still has the area %s", name, area.Name)
-			}
-		}
-	}
-}
-
 // raw makes one call, with the given header, on a connection of its own.
 func (f *fixture) raw(addr string, header hadooprpc.Header, method string, request proto.Message) ([]byte, error) {
 	f.Helper()

@@ -43,7 +43,7 @@ func TestRenameAcrossSubclustersMovesNoData(t *testing.T) {
 	f.rename("/warehouse/t", "/tmp/back")
 	f.holds("/tmp/back/f", "/tmp/s/f")
 	f.lists("/warehouse")
-	f.tidy()
+	f.CheckTidy()
 }
 
 func TestTrashAcrossSubclusters(t *testing.T) {
@@ -76,7 +76,7 @@ func TestTrashAcrossSubclusters(t *testing.T) {
 	f.ok(errOf(f.fs.Delete(f.Context(), trash+"/261220000000", true)))
 	f.lists(trash)
 	f.lists("/data", "unrelated")
-	f.tidy()
+	f.CheckTidy()
 }
 
 func TestResentCallRunsOnce(t *testing.T) {
@@ -167,7 +167,7 @@ func TestRefusedRenameLeavesNothingBehind(t *testing.T) {
 	if got := f.stat("/b").ModTime; got != 1000 {
 		t.Errorf("the target folder's time became %d", got)
 	}
-	f.tidy()
+	f.CheckTidy()
 }
 
 // While a file is renamed to and fro, a folder above both names has it exactly once.
@@ -198,7 +198,7 @@ func TestRenameAcrossIsAtomicOnEveryRouter(t *testing.T) {
 	if readers.Wait(); reads.Load() == 0 {
 		t.Error("no read got through")
 	}
-	f.tidy()
+	f.CheckTidy()
 }
 
 func TestOpposingRenamesMakeNoCycle(t *testing.T) {

@@ -124,5 +124,5 @@ func TestSpreadFolderIsRenamedWholeOrNotAtAll(t *testing.T) {
 	f.ok(f.fs.Rename(f.Context(), "/all/d", "/all/e", false))
 	f.lists("/all", "e", "full")
 	f.counts("/all/e", 10, 1)
-	f.tidy()
+	f.CheckTidy()
 }

@@ -131,7 +131,7 @@ func (l *Lock) tryRename(ctx context.Context, p *state.Rename, from, to mount.Lo
 			}
 			// As the caller, so that the parent's own NameNode checks its permissions, quota and limits.
 			slot := l.table().Slot(p.Target)
-			return l.callAs(ctx, caller(&p.Call), hadooprpc.Header{CallerContext: p.Call.Context}, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, 0o700, false), nil)
+			return l.callAs(ctx, caller(&p.Call), hadooprpc.Header{CallerContext: p.Call.Context}, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, placeholderMode, false), nil)
 		})
 		if err != nil {
 			return outcome{err: err}
@@ -171,7 +171,8 @@ func (l *Lock) undoRename(ctx context.Context, p *state.Rename) error {
 		slot := l.table().Slot(p.Target)
 		status, err := l.stat(ctx, slot)
 		if err == nil && isDir(status) {
-			if err = l.tolerate(l.remove(ctx, slot, false), "remove the placeholder", slot); err == nil {
+			err = l.tolerate(l.removeInode(ctx, slot, status), "remove the placeholder", slot)
+			if err == nil {
 				err = l.restoreTime(ctx, slot.Parent(), p.ParentModified)
 			}
 		}

@@ -162,6 +162,9 @@ func (r *Runner) refresh(ctx context.Context, stub mount.Location, a attributes)
 	return r.writeAttributes(ctx, stub, a, old)
 }
 
+// placeholderMode lets anyone who may count the parent count the placeholder.
+const placeholderMode = 0o555
+
 // placeHolder puts a placeholder in a slot, in place of any file or empty
 // folder. It gets the data's owner, which matters in a sticky folder, and a
 // quota that keeps it empty, whoever still sends calls to the old place.
@@ -171,7 +174,7 @@ func (l *Lock) placeHolder(ctx context.Context, slot mount.Location, owner strin
 			return l.tolerate(err, "clear the place for", slot)
 		}
 	}
-	if err := l.call(ctx, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, 0o700, false), nil); err != nil {
+	if err := l.call(ctx, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, placeholderMode, false), nil); err != nil {
 		return l.tolerate(err, "make the placeholder", slot)
 	}
 	return l.tolerate(l.seal(ctx, slot, owner), "seal the placeholder", slot)
@@ -179,7 +182,12 @@ func (l *Lock) placeHolder(ctx context.Context, slot mount.Location, owner strin
 
 func (l *Lock) seal(ctx context.Context, slot mount.Location, owner string) error {
 	return together(func() error {
-		return l.call(ctx, slot.Subcluster, "setOwner", &hdfspb.SetOwnerRequest{Src: &slot.Path, Owner: &owner}, nil)
+		old, err := l.readAttributes(ctx, slot)
+		if err != nil || old.FileStatus == nil {
+			return err
+		}
+		want := &hdfspb.FileStatus{Owner: &owner, Group: old.Group, StoragePolicy: old.StoragePolicy, Permission: &hdfspb.Permission{Perm: new(uint32(placeholderMode))}}
+		return l.writeAttributes(ctx, slot, attributes{FileStatus: want}, old)
 	}, func() error {
 		return l.call(ctx, slot.Subcluster, "setQuota", &hdfspb.SetQuotaRequest{Path: &slot.Path, NamespaceQuota: new(uint64(1)), SpaceQuota: new(uint64(keepQuota))}, nil)
 	})

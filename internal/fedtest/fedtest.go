@@ -35,6 +35,8 @@ type Options struct {
 	Capacity  int64
 	// Router has any settings that differ from the defaults.
 	Router router.Config
+	// Logger defaults to the test's log, for warnings and errors.
+	Logger *zap.Logger
 }
 
 // A Federation ends with its test.
@@ -53,7 +55,7 @@ type Federation struct {
 // Start starts a Federation.
 func Start(t testing.TB, options Options) *Federation {
 	t.Helper()
-	f := &Federation{t: t, options: options, Logger: zaptest.NewLogger(t, zaptest.Level(zap.WarnLevel))}
+	f := &Federation{t: t, options: options, Logger: cmp.Or(options.Logger, zaptest.NewLogger(t, zaptest.Level(zap.WarnLevel)))}
 	etcd, err := statestore.StartEmbedded(t.Context(), t.TempDir(), zap.NewNop())
 	f.check(err)
 	t.Cleanup(etcd.Close)
@@ -168,6 +170,23 @@ func (f *Federation) client(options hdfsclient.Options) *hdfsclient.Client {
 	c := hdfsclient.New(options)
 	f.t.Cleanup(c.Close)
 	return c
+}
+
+// CheckTidy fails the test if any managed entry, change or area is left.
+func (f *Federation) CheckTidy() {
+	f.t.Helper()
+	s, err := f.Store.Sync(f.t.Context())
+	f.check(err)
+	if _, managed := s.Table.Len(); managed > 0 || len(s.Changes) > 0 {
+		f.t.Errorf("%d managed entries and %d changes are left", managed, len(s.Changes))
+	}
+	for name := range s.Subclusters {
+		for area, err := range f.Direct(name).List(f.t.Context(), mount.Areas) {
+			if err == nil {
+				f.t.Errorf("%s still has the area %s", name, area.Name)
+			}
+		}
+	}
 }
 
 // Eventually polls until done reports true. It is patient, as the machine may be busy.

@@ -1,6 +1,7 @@
 package fedtest
 
 import (
+	"bytes"
 	"io"
 	"net"
 	"sync"
@@ -16,6 +17,7 @@ type Relay struct {
 	hung    bool
 	down    bool
 	conns   []net.Conn
+	carried []byte // the latest bytes, in both directions
 }
 
 // StartRelay starts a Relay to a loopback address. It ends with the test.
@@ -63,11 +65,19 @@ func (r *Relay) pump(to io.WriteCloser, from io.Reader) {
 		for r.hung {
 			r.resumed.Wait()
 		}
+		r.carried = append(r.carried[max(0, len(r.carried)-64<<10):], buf[:n]...)
 		r.mu.Unlock()
 		if _, writeErr := to.Write(buf[:n]); err != nil || writeErr != nil {
 			return
 		}
 	}
+}
+
+// Carried reports whether a text has lately passed through.
+func (r *Relay) Carried(text string) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return bytes.Contains(r.carried, []byte(text))
 }
 
 // Hang stops passing bytes, and keeps them for Restore.

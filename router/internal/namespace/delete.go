@@ -13,34 +13,59 @@ func (q *Request) delete(ctx context.Context) ([]byte, error) {
 	path, recursive := q.path(), splice.Varint(q.Body, 2) != 0
 	spots, beneath := q.spots(path)
 	switch {
-	case path != "/" && (beneath || q.View.Table.Entry(path) != nil):
+	case path == "/":
+		return q.deleteRoot(ctx, recursive)
+	case beneath || q.View.Table.Entry(path) != nil:
 		return nil, q.errMounted("delete", path)
-	case len(spots) == 1 && path != "/":
+	case len(spots) == 0:
+		return boolReply(false), nil
+	case len(spots) == 1:
 		return q.deleteSpot(ctx, spots[0])
 	}
 	findings, err := q.locate(ctx, spots, plainStat)
 	if err != nil {
 		return nil, err
 	}
-	// No destination may lose its empty copy of a folder that is not empty elsewhere.
-	occupied := slices.ContainsFunc(findings, hasChildren)
-	if path == "/" && !recursive { // A root's count of children includes Watershed's own folder.
-		listing, err := q.list(ctx, path, "", false)
-		if err != nil {
+	// A destination where the folder has something goes first. If it refuses,
+	// the others do not lose their empty copies.
+	if i := slices.IndexFunc(findings, hasChildren); i > 0 {
+		findings[0], findings[i] = findings[i], findings[0]
+	}
+	targets := spotsOf(findings)
+	if recursive && len(targets) > 1 {
+		if err := q.checkDeletable(ctx, targets[1:]); err != nil {
 			return nil, err
 		}
-		occupied = len(listing.GetEntries()) > 0
 	}
-	if occupied && !recursive {
-		return nil, hadooprpc.Errorf(hadooprpc.PathIsNotEmptyDir, "`%s is non empty': Directory is not empty", path)
+	if len(targets) == 0 { // A resend finds its answer in whichever had the file.
+		targets = spots
 	}
-	if path == "/" || len(spots) == 0 { // As on a NameNode, the root cannot be deleted.
+	return q.inTurn(ctx, targets, q.deleteSpot)
+}
+
+// checkDeletable refuses a delete that would stop half-way for lack of rights.
+// Renaming a path to itself as trash changes nothing, and is checked like a delete.
+func (q *Request) checkDeletable(ctx context.Context, spots []spot) error {
+	toTrash := splice.AppendVarint(splice.AppendVarint(nil, 3, 0), 4, 1)
+	for _, s := range spots {
+		_, err := q.instead(ctx, "rename2", toTrash, func() ([]byte, error) { return q.forward(ctx, s, s) })
+		if hadooprpc.Class(err) == hadooprpc.AccessControl {
+			return err
+		}
+	}
+	return nil
+}
+
+// deleteRoot answers as a NameNode does, which never deletes its root.
+func (q *Request) deleteRoot(ctx context.Context, recursive bool) ([]byte, error) {
+	if recursive {
 		return boolReply(false), nil
 	}
-	if len(findings) > 0 && !Resent(q.Method, &q.Header) {
-		spots = spotsOf(findings)
+	listing, err := q.list(ctx, "/", "", false)
+	if len(listing.GetEntries()) > 0 {
+		err = hadooprpc.Errorf(hadooprpc.PathIsNotEmptyDir, "`/ is non empty': Directory is not empty")
 	}
-	return q.inTurn(ctx, spots, q.deleteSpot)
+	return boolReply(false), err
 }
 
 func hasChildren(f finding) bool { return f.status.GetChildrenNum() > 0 }

@@ -34,8 +34,10 @@ func (q *Request) onPath(ctx context.Context) ([]byte, error) {
 		spots = spots[:1]
 	}
 	reply, err := q.inTurn(ctx, spots, q.onSpot)
-	if virtual && hadooprpc.Class(err) == hadooprpc.FileNotFound {
-		return q.onVirtual(ctx)
+	if virtual && hadooprpc.Class(err) == hadooprpc.FileNotFound { // which can also mean "not a file"
+		if status, err := q.statSpot(ctx, spots[0], plainStat); err == nil && status == nil {
+			return q.onVirtual(ctx)
+		}
 	}
 	if q.Method.Kind == calls.SetQuota {
 		q.quotas.recheck(spots[0].home)

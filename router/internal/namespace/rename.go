@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/splice"
 	"github.com/watershed-fs/watershed/internal/state"
@@ -21,6 +22,34 @@ func (q *Request) refuseRename(class, format string, args ...any) ([]byte, error
 		return boolReply(false), nil
 	}
 	return nil, hadooprpc.Errorf(class, format, args...)
+}
+
+// refuseTaken fails a rename to a name that exists.
+func (q *Request) refuseTaken(ctx context.Context, from []spot, dst string) ([]byte, error) {
+	if err := q.checkRenameRights(ctx, from, dst); err != nil {
+		return nil, err
+	}
+	return q.refuseRename(hadooprpc.FileAlreadyExists, "rename destination %s already exists", dst)
+}
+
+// checkRenameRights is for a rename that the router refuses itself. A NameNode
+// checks permissions first, so a client that lacks them must hear that instead.
+func (q *Request) checkRenameRights(ctx context.Context, from []spot, dst string) error {
+	from, err := q.holders(ctx, from)
+	if err != nil {
+		return err
+	}
+	// Renaming a path to itself changes nothing, and is checked like any other rename.
+	_, err = q.instead(ctx, "rename2", splice.AppendVarint(nil, 3, 0), func() ([]byte, error) { return q.forward(ctx, from[0], from[0]) })
+	if parent, _ := q.spots(mount.Parent(dst)); hadooprpc.Class(err) != hadooprpc.AccessControl && len(parent) > 0 {
+		if parent, err = q.holders(ctx, parent); err == nil {
+			err = q.ask(ctx, parent[0], "checkAccess", splice.AppendVarint(nil, 2, writeAccess|executeAccess), &hdfspb.Empty{})
+		}
+	}
+	if hadooprpc.Class(err) == hadooprpc.AccessControl {
+		return err
+	}
+	return nil
 }
 
 func (q *Request) rename(ctx context.Context) ([]byte, error) {
@@ -49,8 +78,10 @@ func (q *Request) rename(ctx context.Context) ([]byte, error) {
 			if err := checkVisible(to...); err != nil {
 				return nil, err
 			}
-			if status, err = q.stat(ctx, inside, plainStat); err != nil || status != nil {
-				return boolReply(false), err
+			if status, err = q.stat(ctx, inside, plainStat); status != nil {
+				return q.refuseTaken(ctx, from, inside)
+			} else if err != nil && hadooprpc.Class(err) != hadooprpc.AccessControl {
+				return nil, err
 			}
 			dst = inside
 		}
@@ -61,7 +92,7 @@ func (q *Request) rename(ctx context.Context) ([]byte, error) {
 	case mounted && q.overwrites():
 		return nil, q.errMounted("replace", dst)
 	case mounted:
-		return q.refuseRename(hadooprpc.FileAlreadyExists, "rename destination %s already exists", dst)
+		return q.refuseTaken(ctx, from, dst)
 	case len(to) == 0:
 		return nil, errUnmounted(dst)
 	case len(from) == 1 && len(to) == 1:

@@ -61,9 +61,12 @@ func (q *Request) replaces(source, target finding) bool {
 
 // refuseTarget fails a rename onto something that is in the way.
 func (q *Request) refuseTarget(ctx context.Context, source, target finding) ([]byte, error) {
-	switch {
-	case source.denied != nil || target.denied != nil || !isDir(source.status) && !isDir(target.status):
+	if source.denied != nil || target.denied != nil || !isDir(source.status) && !isDir(target.status) {
 		return q.renameSpot(ctx, source.spot, target.spot)
+	}
+	switch err := q.checkRenameRights(ctx, []spot{source.spot}, target.path); {
+	case err != nil:
+		return nil, err
 	case isDir(source.status) != isDir(target.status):
 		return q.refuseRename(hadooprpc.IO, "Source %s and destination %s must both be directories", source.path, target.path)
 	case !q.overwrites():
@@ -75,16 +78,23 @@ func (q *Request) refuseTarget(ctx context.Context, source, target finding) ([]b
 // renameMissing gets a NameNode's word that the source is not there. For a
 // resend, that is whichever has the first try in its retry cache.
 func (q *Request) renameMissing(ctx context.Context, from, to []spot) (reply []byte, err error) {
-	for _, s := range from {
-		if err := q.resume(ctx); err != nil {
-			return nil, err
-		}
-		reply, err = q.renameSpot(ctx, s, to[max(0, in(to, s.home.Subcluster))])
-		if succeeded(reply, err) || q.RetryCount == 0 && !unavailable(err) {
-			break
+	if q.RetryCount != 0 {
+		for _, s := range from {
+			if reply, err = q.renameSpot(ctx, s, to[max(0, in(to, s.home.Subcluster))]); succeeded(reply, err) {
+				return reply, nil
+			}
+			if err := q.resume(ctx); err != nil {
+				return nil, err
+			}
 		}
 	}
-	return reply, err
+	if from, err = q.holders(ctx, from); err == nil {
+		to, err = q.holders(ctx, to)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return q.renameSpot(ctx, from[0], to[0])
 }
 
 // pair finds each part of a folder a destination on its own subcluster.

@@ -185,8 +185,9 @@ func (q *Request) related(s spot, path string) string {
 	if mount.Within(path, own) {
 		return mount.Extend(s.path, mount.Rest(path, own))
 	}
-	for ; own != path && !s.isMountPoint(); s = s.parent() {
-		own = mount.Parent(own)
+	// By depth, since getEnclosingRoot's answer is URL-encoded.
+	for up := len(mount.Ancestors(own)) - len(mount.Ancestors(path)); up > 0 && !s.isMountPoint(); up-- {
+		s = s.parent()
 	}
 	return s.path
 }

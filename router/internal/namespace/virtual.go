@@ -11,6 +11,9 @@ import (
 	"github.com/watershed-fs/watershed/internal/splice"
 )
 
+// The bits of checkAccess's mode.
+const executeAccess, writeAccess = 1, 2
+
 // virtualStatus describes a folder that no subcluster can: a mount point whose
 // destination is missing or down, or a folder that only leads to mounts.
 func (q *Request) virtualStatus(path string) *hdfspb.FileStatus {
@@ -38,7 +41,6 @@ func (q *Request) virtualStatus(path string) *hdfspb.FileStatus {
 
 // onVirtual answers a call on a folder that only leads to mounts.
 func (q *Request) onVirtual(ctx context.Context) ([]byte, error) {
-	const writeAccess = 2
 	switch path, status := q.path(), q.virtualStatus(q.path()); q.Method.Name {
 	case "getXAttrs", "listXAttrs", "getEZForPath", "getErasureCodingPolicy":
 		return nil, nil

@@ -1,0 +1,5 @@
+//go:build soak
+
+package integration
+
+func init() { differentialSeeds = 12 }
