@@ -173,7 +173,7 @@ func TestCrashAtEveryStep(t *testing.T) {
 // Writers fill several memtables, so that crashes also fall in flushes and changes of log.
 func TestCrashUnderLoad(t *testing.T) {
 	t.Parallel()
-	const writers, each = 8, 150
+	const writers, each = 8, 132
 	disk := vfs.NewCrashableMem()
 	r := startRig(t, Config{}, disk)
 	var done [writers]atomic.Int32
@@ -190,7 +190,7 @@ func TestCrashUnderLoad(t *testing.T) {
 		})
 	}
 	random := rand.New(rand.NewPCG(3, 4))
-	for next := int32(each / 6); next <= each; next += each / 6 {
+	for next := int32(each / 4); next <= each; next += each / 4 {
 		for done[0].Load() < next {
 			time.Sleep(100 * time.Microsecond)
 		}

@@ -141,3 +141,16 @@ func (w *world) wantHealthy() {
 		w.t.Errorf("%d needless replicas are left, and the totals are %+v", -replicas, s)
 	}
 }
+
+// A node may report a replica again while the command to delete it is on its way.
+func TestCondemnedReplicaIsNotCountedOn(t *testing.T) {
+	w := newWorld(t, 1, "a", "a")
+	m := w.models
+	b := w.write(1, m[0])
+	w.set(m[1], &nodepb.Replica{Block: b.forNode(), State: finalized, DeleteHint: m[0].uuid})
+	w.pass(time.Second)
+	w.set(m[0], &nodepb.Replica{Block: b.forNode(), State: finalized, DeleteHint: m[1].uuid})
+	if w.settle(); !slices.Equal(w.soundOn(b), m[1:]) {
+		t.Fatalf("the block is on %v", w.soundOn(b))
+	}
+}
