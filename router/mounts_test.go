@@ -88,6 +88,17 @@ func TestVirtualParents(t *testing.T) {
 	}
 }
 
+func TestVirtualFolderInsideAMountTakesWrites(t *testing.T) {
+	f := start(t, two, "/ sc0:/", "/x/m sc1:/m", "/y/m sc1:/m", "/z/m sc1:/m")
+	f.ok(f.fs.WriteFile(f.Context(), "/x/f", nil, hdfsclient.CreateOptions{})) // which makes no parents
+	f.rename("/x/f", "/y/f")
+	f.lists("/y", "f", "m")
+	f.fails(f.Client(0, "alice").SetMode(f.Context(), "/z", 0o777), hadooprpc.AccessControl)
+	if f.ok(f.fs.SetMode(f.Context(), "/z", 0o750)); f.stat("/z").Mode != 0o750 {
+		t.Errorf("the mode is %o", f.stat("/z").Mode)
+	}
+}
+
 func TestNestedMountsCountOnce(t *testing.T) {
 	f := start(t, two, "/a/b sc0:/a/b", "/a/b/c sc0:/a/b/c", "/a/b/c/d sc1:/a/b/c/d")
 	f.write("/a/b/c/f", "/a/b/c/d/g")

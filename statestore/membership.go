@@ -21,7 +21,7 @@ type Membership struct {
 	store  *Store
 	lease  clientv3.LeaseID
 	router state.Router
-	notes  int // how many acknowledgements have been tried
+	writes int64 // of its record so far
 }
 
 // Join registers a router, which then holds up every announced Edit until it
@@ -54,24 +54,40 @@ func (m *Membership) Renew(ctx context.Context) (version int64, err error) {
 }
 
 // Acknowledge says that the router has applied everything up to revision, and
-// publishes its notes with that. Only one call may run at a time.
+// publishes its notes with that. Calls must not overlap, and after an error
+// only Leave may follow.
 func (m *Membership) Acknowledge(ctx context.Context, revision int64, notes []*state.Notes) error {
 	m.router.Acknowledged = revision
-	m.notes++
 	var ops []clientv3.Op
 	for _, n := range notes {
 		n.Router = m.router.ID
-		put := clientv3.OpPut(fmt.Sprintf("%s%s/%s/%010d", notesPrefix, n.Move, n.Router, m.notes), encode(n))
+		put := clientv3.OpPut(fmt.Sprintf("%s%s/%s/%010d", notesPrefix, n.Move, n.Router, m.writes), encode(n))
 		moving := clientv3.Compare(clientv3.CreateRevision(movePrefix+n.Move), ">", 0)
 		ops = append(ops, clientv3.OpTxn([]clientv3.Cmp{moving}, []clientv3.Op{put}, nil))
 	}
-	return m.write(ctx, append(nest(ops), m.put(routerPrefix, &m.router))...)
+	// The comparison keeps a try that was given up on from landing after a later acknowledgement.
+	key := routerPrefix + m.router.ID
+	response, err := persist(ctx, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+		return m.store.client.Txn(ctx).If(clientv3.Compare(clientv3.Version(key), "=", m.writes)).
+			Then(append(nest(ops), m.put(routerPrefix, &m.router))...).Else(clientv3.OpGet(key)).Commit()
+	})
+	if err != nil {
+		return leaseError(err)
+	}
+	if !response.Succeeded && len(response.Responses[0].GetResponseRange().Kvs) == 0 {
+		return ErrLeaseLost
+	}
+	m.writes++
+	return nil
 }
 
 // Report publishes what the router knows of the subclusters.
 func (m *Membership) Report(ctx context.Context, report *state.Report) error {
 	report.Router = m.router.ID
-	return m.write(ctx, m.put(reportPrefix, report))
+	_, err := persist(ctx, func(ctx context.Context) (clientv3.OpResponse, error) {
+		return m.store.client.Do(ctx, m.put(reportPrefix, report))
+	})
+	return leaseError(err)
 }
 
 // Leave gives up the lease, so that nobody waits for it. The router must have stopped serving.
@@ -87,13 +103,6 @@ func (m *Membership) Leave(ctx context.Context) error {
 
 func (m *Membership) put(prefix string, record any) clientv3.Op {
 	return clientv3.OpPut(prefix+m.router.ID, encode(record), clientv3.WithLease(m.lease))
-}
-
-func (m *Membership) write(ctx context.Context, ops ...clientv3.Op) error {
-	_, err := persist(ctx, func(ctx context.Context) (*clientv3.TxnResponse, error) {
-		return m.store.client.Txn(ctx).Then(ops...).Commit()
-	})
-	return leaseError(err)
 }
 
 func leaseError(err error) error {

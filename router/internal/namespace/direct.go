@@ -27,6 +27,9 @@ func Find(table *mount.Table, m *calls.Method, path string, scratch []byte) (t T
 	if entry == nil || entry.Spans() || m.Write && entry.ReadOnly || beneath && m.Kind != calls.Stat || mount.Within(path, reservedPrefix) {
 		return t, scratch, false
 	}
+	if addsName(m) && mayBeVirtual(table, mount.Parent(path)) {
+		return t, scratch, false
+	}
 	destination, rest := entry.Destinations[0], mount.Rest(path, entry.Path)
 	start := len(scratch)
 	if destination.Path != "/" || rest == "" {

@@ -66,6 +66,7 @@ func (n *Namespace) Serve(ctx context.Context, q *Request) ([]byte, error) {
 		if err := q.checkWritable(ctx); err != nil {
 			return nil, err
 		}
+		q.realizeFolders(ctx)
 	}
 	switch q.Method.Kind {
 	case calls.Stat:

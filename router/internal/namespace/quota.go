@@ -64,8 +64,8 @@ func (n *Namespace) OverQuota(m *calls.Method, path string) error {
 		if !mount.Within(path, f.path) {
 			continue
 		}
-		switch addsNames := m.Kind == calls.Create || m.Kind == calls.Mkdirs || m.Kind == calls.Rename; {
-		case f.names != nil && addsNames:
+		switch {
+		case f.names != nil && addsName(m):
 			return f.names
 		case f.space != nil && (m.Kind == calls.Append || m.Kind == calls.Rename || m.Name == "addBlock"):
 			return f.space

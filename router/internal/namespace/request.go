@@ -192,7 +192,7 @@ func (q *Request) related(s spot, path string) string {
 	return s.path
 }
 
-// ask makes a read of the router's own about a spot, as the client. more holds
+// ask makes a call of the router's own about a spot, as the client. more holds
 // the request's fields after the path.
 func (q *Request) ask(ctx context.Context, s spot, method string, more []byte, response proto.Message) error {
 	at := q.physical(s)
