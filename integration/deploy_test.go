@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -27,11 +29,13 @@ func deployFile(t testing.TB, name string) string {
 }
 
 // startHAProxy runs the shipped configuration in front of two routers, and returns its address.
-func startHAProxy(t testing.TB, router1, router2 string) string {
+func startHAProxy(t testing.TB, router1, router2 *frontDoor) string {
 	t.Helper()
+	port := func(addr string) string { return addr[strings.LastIndex(addr, ":")+1:] }
 	addr := freeAddr(t)
 	p := startProcess(t, "env", "PATH="+os.Getenv("PATH")+":/usr/sbin",
-		"WATERSHED_LISTEN="+addr, "WATERSHED_ROUTER1="+router1, "WATERSHED_ROUTER2="+router2,
+		"WATERSHED_LISTEN="+addr, "WATERSHED_ROUTER1="+router1.Listen, "WATERSHED_ROUTER2="+router2.Listen,
+		"WATERSHED_HTTP_PORT1="+port(router1.HTTP), "WATERSHED_HTTP_PORT2="+port(router2.HTTP),
 		"haproxy", "-db", "-f", deployFile(t, "haproxy.cfg"))
 	eventually(t, "HAProxy to listen", func() bool {
 		if !p.Running() {
@@ -43,36 +47,40 @@ func startHAProxy(t testing.TB, router1, router2 string) string {
 	return addr
 }
 
-func TestHAProxyPassesAddressesAndAvoidsADeadRouter(t *testing.T) {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer l.Close()
-	go func() {
-		for proxied := (&proxyproto.Listener{Listener: l}); ; {
-			conn, err := proxied.Accept()
-			if err != nil {
-				return
-			}
-			go func() {
-				defer conn.Close()
-				fmt.Fprint(conn, conn.RemoteAddr())
-			}()
+func TestHAProxyPassesAddressesAndAvoidsARouterThatIsNotReady(t *testing.T) {
+	// Each stand-in for a router tells a client which one it is, and where the client came from.
+	standIn := func(name string, health int) *frontDoor {
+		l, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			t.Fatal(err)
 		}
-	}()
-	addr := startHAProxy(t, freeAddr(t), l.Addr().String())
-	for range 4 {
+		t.Cleanup(func() { l.Close() })
+		go func() {
+			proxied := &proxyproto.Listener{Listener: l}
+			for conn, err := proxied.Accept(); err == nil; conn, err = proxied.Accept() {
+				fmt.Fprint(conn, name, " ", conn.RemoteAddr())
+				conn.Close()
+			}
+		}()
+		web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(health) }))
+		t.Cleanup(web.Close)
+		return &frontDoor{Listen: l.Addr().String(), HTTP: web.Listener.Addr().String()}
+	}
+	addr := startHAProxy(t, standIn("unready", http.StatusServiceUnavailable), standIn("ready", http.StatusOK))
+	var inARow int
+	eventually(t, "the ready router to get every client, with its address", func() bool {
 		conn, err := net.Dial("tcp", addr)
 		if err != nil {
 			t.Fatal(err)
 		}
+		defer conn.Close()
 		_ = conn.SetDeadline(time.Now().Add(patience))
-		if seen, err := io.ReadAll(conn); string(seen) != conn.LocalAddr().String() {
-			t.Errorf("the router saw %q (%v), but the client is %v", seen, err, conn.LocalAddr())
+		inARow++
+		if seen, _ := io.ReadAll(conn); string(seen) != "ready "+conn.LocalAddr().String() {
+			inARow = 0
 		}
-		conn.Close()
-	}
+		return inARow == 6
+	})
 }
 
 // TestSetupScript runs it on a make-believe machine, whose only programs are shell functions.

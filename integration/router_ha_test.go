@@ -170,7 +170,7 @@ func TestJavaClientsBehindHAProxyNoticeNoFailure(t *testing.T) {
 	survivor.Do("mount", "add", "/work", "ha:/haproxy/work")
 
 	// Hadoop's client resends a call whose connection broke only if it has a failover provider.
-	target := hadooptest.HA(startHAProxy(t, doomed.Listen, survivor.Listen)).With("dfs.replication", "1")
+	target := hadooptest.HA(startHAProxy(t, doomed, survivor)).With("dfs.replication", "1")
 	var rounds [4]atomic.Int64
 	var stop atomic.Bool
 	var workers sync.WaitGroup
