@@ -23,6 +23,8 @@ type PipelineOptions struct {
 	NewGenStamp uint64
 	// Sent is, in a recovery, the most that any node may hold.
 	Sent int64
+	// WillSync lets the nodes start on a sync that the last packet will ask for.
+	WillSync bool
 }
 
 // A Pipeline writes a block through a chain of DataNodes. Its caller sends
@@ -70,7 +72,7 @@ func (o *PipelineOptions) request() *transferpb.WriteRequest {
 		Targets: nodes[1:], Stage: &o.Stage, PipelineSize: new(uint32(len(nodes))),
 		MinBytes: &held, MaxBytes: new(max(held, uint64(o.Sent))),
 		NewGenStamp: &o.NewGenStamp, Checksum: o.Checksum.Proto(),
-		TargetPinnings: make([]bool, len(nodes)),
+		TargetPinnings: make([]bool, len(nodes)), WillSync: &o.WillSync,
 	}
 	if types := o.Block.GetStorageTypes(); len(types) == len(nodes) {
 		r.StorageType, r.TargetStorageTypes = &types[0], types[1:]

@@ -45,6 +45,9 @@ func (n *Node) writeBlock(c *datatransfer.Conn, request *transferpb.WriteRequest
 		return err
 	}
 	defer l.replica.Close()
+	if request.GetWillSync() || n.cfg.SyncOnClose {
+		l.replica.ExpectSync()
+	}
 	if err := l.awaitDownstream(request, forwarding); err != nil {
 		return err
 	}
@@ -89,6 +92,7 @@ func (l *link) forwardRequest(request *transferpb.WriteRequest) (err error) {
 	return l.downstream.WriteOp(datatransfer.OpWrite, &transferpb.WriteRequest{
 		Header: request.GetHeader(), Targets: targets[1:], Stage: request.Stage, PipelineSize: request.PipelineSize,
 		MinBytes: request.MinBytes, MaxBytes: request.MaxBytes, NewGenStamp: request.NewGenStamp, Checksum: request.GetChecksum(),
+		WillSync: request.WillSync,
 	})
 }
 

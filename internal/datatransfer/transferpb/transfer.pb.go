@@ -490,8 +490,10 @@ type WriteRequest struct {
 	TargetPinnings     []bool               `protobuf:"varint,15,rep,name=target_pinnings,json=targetPinnings" json:"target_pinnings,omitempty"`
 	StorageId          *string              `protobuf:"bytes,16,opt,name=storage_id,json=storageId" json:"storage_id,omitempty"`
 	TargetStorageIds   []string             `protobuf:"bytes,17,rep,name=target_storage_ids,json=targetStorageIds" json:"target_storage_ids,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Tells a built-in node that the last packet will ask for a sync. Stock nodes skip this field.
+	WillSync      *bool `protobuf:"varint,1000,opt,name=will_sync,json=willSync" json:"will_sync,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WriteRequest) Reset() {
@@ -613,6 +615,13 @@ func (x *WriteRequest) GetTargetStorageIds() []string {
 		return x.TargetStorageIds
 	}
 	return nil
+}
+
+func (x *WriteRequest) GetWillSync() bool {
+	if x != nil && x.WillSync != nil {
+		return *x.WillSync
+	}
+	return false
 }
 
 // TransferRequest asks a member of a pipeline to bring a new member up to date.
@@ -1263,7 +1272,7 @@ const file_internal_datatransfer_transferpb_transfer_proto_rawDesc = "" +
 	"\x06header\x18\x01 \x01(\v2 .watershed.transfer.ClientHeaderR\x06header\x12\x16\n" +
 	"\x06offset\x18\x02 \x01(\x04R\x06offset\x12\x16\n" +
 	"\x06length\x18\x03 \x01(\x04R\x06length\x12+\n" +
-	"\x0esend_checksums\x18\x04 \x01(\b:\x04trueR\rsendChecksums\"\xf3\x04\n" +
+	"\x0esend_checksums\x18\x04 \x01(\b:\x04trueR\rsendChecksums\"\x91\x05\n" +
 	"\fWriteRequest\x128\n" +
 	"\x06header\x18\x01 \x01(\v2 .watershed.transfer.ClientHeaderR\x06header\x126\n" +
 	"\atargets\x18\x02 \x03(\v2\x1c.watershed.hdfs.DatanodeInfoR\atargets\x12/\n" +
@@ -1278,7 +1287,8 @@ const file_internal_datatransfer_transferpb_transfer_proto_rawDesc = "" +
 	"\x0ftarget_pinnings\x18\x0f \x03(\bR\x0etargetPinnings\x12\x1d\n" +
 	"\n" +
 	"storage_id\x18\x10 \x01(\tR\tstorageId\x12,\n" +
-	"\x12target_storage_ids\x18\x11 \x03(\tR\x10targetStorageIds\"\x83\x01\n" +
+	"\x12target_storage_ids\x18\x11 \x03(\tR\x10targetStorageIds\x12\x1c\n" +
+	"\twill_sync\x18\xe8\a \x01(\bR\bwillSync\"\x83\x01\n" +
 	"\x0fTransferRequest\x128\n" +
 	"\x06header\x18\x01 \x01(\v2 .watershed.transfer.ClientHeaderR\x06header\x126\n" +
 	"\atargets\x18\x02 \x03(\v2\x1c.watershed.hdfs.DatanodeInfoR\atargets\"\xe0\x01\n" +

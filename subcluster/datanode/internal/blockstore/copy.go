@@ -39,6 +39,7 @@ func (s *Store) StartCopy(b Block, c datatransfer.Checksum) (*Copy, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.eager = true
 	return &Copy{store: s, block: b, disk: d, name: name, file: f}, nil
 }
 

@@ -9,13 +9,17 @@ import (
 	"github.com/watershed-fs/watershed/internal/datatransfer"
 )
 
+// writeOutSize is how much an eager file gathers before it is written out.
+const writeOutSize = 4 << 20
+
 // blockFile is the open file of a replica, as far as end.
 type blockFile struct {
 	File
 	header
 	geometry
-	end  mark
-	sums []byte // scratch
+	end   mark
+	eager bool   // data is written out as it arrives
+	sums  []byte // scratch
 }
 
 func newBlockFile(f File, h header, end mark) *blockFile {
@@ -41,6 +45,9 @@ func (f *blockFile) extend(data, sums []byte) error {
 	}
 	if err := f.transfer(f.WriteAt, f.end.length, int64(len(data)), data, sums); err != nil {
 		return err
+	}
+	if f.eager && end.length/writeOutSize > f.end.length/writeOutSize {
+		startWriteOut(f.File)
 	}
 	f.end = end
 	return nil

@@ -159,6 +159,9 @@ func (w *Writer) Write(p *datatransfer.Packet, c datatransfer.Checksum) error {
 	return nil
 }
 
+// ExpectSync has data written out as it arrives, which shortens a sync to come.
+func (w *Writer) ExpectSync() { w.file.eager = true }
+
 // Acknowledge makes the replica visible as far as the given length.
 func (w *Writer) Acknowledge(length int64) {
 	e := w.entry
