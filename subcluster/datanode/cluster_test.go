@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/colinmarc/hdfs/v2"
+
 	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
@@ -47,6 +49,12 @@ func startCluster(t *testing.T, nodes int, cfg Config) *cluster {
 func (c *cluster) newClient() *hdfsclient.Client {
 	client := hdfsclient.New(hdfsclient.Options{Addrs: []string{c.nameNode.Addr()}, User: must(user.Current()).Username})
 	c.Cleanup(client.Close)
+	return client
+}
+
+func (c *cluster) colinmarc() *hdfs.Client {
+	client := must(hdfs.NewClient(hdfs.ClientOptions{Addresses: []string{c.nameNode.Addr()}, User: must(user.Current()).Username}))
+	c.Cleanup(func() { client.Close() })
 	return client
 }
 

@@ -52,7 +52,7 @@ func (n *Node) push(b blockstore.Block, finalized bool, addr string) error {
 		return nil
 	}
 	if err == nil {
-		err = n.send(c, r, 0, r.Length, true)
+		err = n.send(r, 0, r.Length, c.WritePacket)
 	}
 	if err == nil {
 		_, err = c.ReadResponse()

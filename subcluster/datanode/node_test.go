@@ -147,3 +147,17 @@ func TestAgreeLength(t *testing.T) {
 		}
 	}
 }
+
+// That client takes a connection that ends between packets for the end of the block, and asks the same node again.
+func TestColinmarcIsToldOfDamage(t *testing.T) {
+	c := startCluster(t, 1, Config{ScanPeriod: -1})
+	client := c.colinmarc()
+	for path, size := range map[string]int{"/in-the-first-packet": 100, "/later": 700_000} {
+		c.flip(c.nodes[0], c.put(path, someBytes(size), 1))
+		if got, err := client.ReadFile(path); err == nil {
+			t.Errorf("%s: read %d bytes", path, len(got))
+		} else if size == 100 && !strings.Contains(err.Error(), "checksum mismatch") {
+			t.Errorf("%s: got %v", path, err)
+		}
+	}
+}

@@ -38,7 +38,8 @@ func (n *Node) readBlock(c *datatransfer.Conn, request *transferpb.ReadRequest) 
 	return n.respondWithData(c, r, int64(offset)/chunk*chunk, min(r.Length, (int64(end)+chunk-1)/chunk*chunk), request.GetSendChecksums())
 }
 
-// respondWithData answers a read with whole chunks.
+// respondWithData answers a read with whole chunks. Only the response can say
+// why a read fails, so it waits until the first packet has been verified.
 func (n *Node) respondWithData(c *datatransfer.Conn, r *blockstore.Reader, from, to int64, withSums bool) error {
 	checksum := r.Checksum
 	if !withSums {
@@ -46,35 +47,46 @@ func (n *Node) respondWithData(c *datatransfer.Conn, r *blockstore.Reader, from,
 	}
 	response := success()
 	response.ReadInfo = &transferpb.ReadInfo{Checksum: checksum.Proto(), ChunkOffset: new(uint64(from))}
-	if err := c.WriteMessage(response); err != nil {
-		return answered(err)
+	responded := false
+	err := n.send(r, from, to, func(p *datatransfer.Packet) error {
+		if !responded {
+			responded = true
+			if err := c.WriteMessage(response); err != nil {
+				return err
+			}
+		}
+		if !withSums {
+			p.Sums = nil
+		}
+		return c.WritePacket(p)
+	})
+	if err == nil || !responded {
+		return err
 	}
-	return answered(n.send(c, r, from, to, withSums))
+	// Some clients take a connection that ends between packets for the end of the block.
+	_ = c.WriteRaw([]byte{0})
+	return answered(err)
 }
 
 // send writes a range of a replica as packets. It stops short of one that fails its checksums.
-func (n *Node) send(c *datatransfer.Conn, r *blockstore.Reader, from, to int64, withSums bool) error {
+func (n *Node) send(r *blockstore.Reader, from, to int64, write func(*datatransfer.Packet) error) (err error) {
 	size := packetSize(r.Checksum)
 	buffer := datatransfer.GetBuffer(int(size))
 	defer datatransfer.PutBuffer(buffer)
 	p := datatransfer.Packet{Offset: from}
 	for ; p.Offset < to; p.Offset, p.Seqno = p.End(), p.Seqno+1 {
 		p.Data = (*buffer)[:min(size, to-p.Offset)]
-		sums, err := r.ReadAt(p.Data, p.Offset)
-		if err != nil {
+		if p.Sums, err = r.ReadAt(p.Data, p.Offset); err != nil {
 			return err
-		}
-		if withSums {
-			p.Sums = sums
 		}
 		if err := n.out.pass(n.ctx, len(p.Data)); err != nil {
 			return err
 		}
-		if err := c.WritePacket(&p); err != nil {
+		if err := write(&p); err != nil {
 			return err
 		}
 	}
-	return c.WritePacket(&datatransfer.Packet{Offset: to, Seqno: p.Seqno, Last: true})
+	return write(&datatransfer.Packet{Offset: to, Seqno: p.Seqno, Last: true})
 }
 
 // packetSize is a whole number of chunks.

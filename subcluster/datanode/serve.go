@@ -82,10 +82,10 @@ func (n *Node) serve(socket net.Conn) {
 			return
 		}
 		// A reader may say how it went, and then ask for more.
-		c.ReadTimeout = keepAlive
 		if c.ReadMessage(new(transferpb.Response)) != nil {
 			return
 		}
+		c.ReadTimeout = keepAlive
 	}
 }
 

@@ -5,11 +5,8 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os/user"
 	"strings"
 	"testing"
-
-	"github.com/colinmarc/hdfs/v2"
 
 	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/datatransfer/transferpb"
@@ -48,9 +45,7 @@ func TestWriteFlushAppendAndTruncate(t *testing.T) {
 
 func TestColinmarcClient(t *testing.T) {
 	c := startCluster(t, 3, Config{})
-	client := must(hdfs.NewClient(hdfs.ClientOptions{Addresses: []string{c.nameNode.Addr()}, User: must(user.Current()).Username}))
-	defer client.Close()
-	data := someBytes(1_500_000)
+	client, data := c.colinmarc(), someBytes(1_500_000)
 	w := must(client.CreateFile("/f", 3, 1<<20, 0o644))
 	must(w.Write(data[:777]))
 	c.check(w.Flush())
