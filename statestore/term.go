@@ -32,7 +32,7 @@ func (s *Store) Stand(ctx context.Context, r state.Rebalancer, ttl time.Duration
 		return nil, err
 	}
 	t := &Term{Store: s, lease: Membership{store: s, lease: lease.ID}, id: r.ID}
-	return t, t.lease.write(ctx, clientv3.OpPut(rebalancerPrefix+r.ID, encode(r), clientv3.WithLease(lease.ID)))
+	return t, t.write(ctx, clientv3.OpPut(rebalancerPrefix+r.ID, encode(r), clientv3.WithLease(lease.ID)))
 }
 
 // Rebalancers returns the live rebalancers. The first one leads.
@@ -129,7 +129,7 @@ func (t *Term) overwrite(ctx context.Context, puts ...clientv3.Op) error {
 
 // Forget deletes a job that has ended, and what belongs to it.
 func (t *Term) Forget(ctx context.Context, id string) error {
-	return t.lease.write(ctx, t.fence(), clientv3.OpDelete(jobPrefix+id), clientv3.OpDelete(jobPrefix+id+controlSuffix),
+	return t.write(ctx, t.fence(), clientv3.OpDelete(jobPrefix+id), clientv3.OpDelete(jobPrefix+id+controlSuffix),
 		clientv3.OpDelete(planPrefix+id), clientv3.OpDelete(notesPrefix+id+"/", clientv3.WithPrefix()))
 }
 
@@ -145,4 +145,11 @@ func (t *Term) WatchJobs(ctx context.Context, onJob func(*state.Job), onControl 
 		}
 		return err
 	})
+}
+
+func (t *Term) write(ctx context.Context, ops ...clientv3.Op) error {
+	_, err := persist(ctx, func(ctx context.Context) (*clientv3.TxnResponse, error) {
+		return t.client.Txn(ctx).Then(ops...).Commit()
+	})
+	return leaseError(err)
 }
