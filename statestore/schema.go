@@ -35,6 +35,10 @@ const (
 	planPrefix       = root + "plans/"  // JOB
 	alertPrefix      = root + "alerts/" // ID
 	policyKey        = root + "policy"
+
+	controllerPrefix    = root + "controllers/"    // LEASE, empty, under that lease
+	elasticityPrefix    = root + "elastic/wanted/" // SUBCLUSTER
+	elasticStatusPrefix = root + "elastic/status/" // SUBCLUSTER
 )
 
 // format is the version of every record's encoding: {"format":1,"record":{...}}.

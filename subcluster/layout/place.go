@@ -1,14 +1,3 @@
-// Package layout makes every decision about where a block's replicas lie. It
-// does no I/O, and takes its randomness as an argument.
-//
-// Each replica is chosen in three steps:
-//
-//  1. Hard rules: the node is active, has room, is not excluded and holds no
-//     other replica; and the block ends up on two racks when there are two.
-//  2. Preferences narrow the candidates, each only if it leaves one: a favored
-//     node, a second rack, room for a whole block, the writer's node, and a
-//     tenant that has no replica yet.
-//  3. A weighted draw chooses among those that are left.
 package layout
 
 import (
@@ -22,8 +11,12 @@ type Node struct {
 	Host   string
 	Rack   string
 	Tenant string // the host's primary tenant, or empty
-	// Active nodes take new replicas.
+	// Active nodes are in touch. They take new replicas, unless a Layout parks them.
 	Active bool
+	// Waking is set on a node that is not active only because it is still starting.
+	Waking bool
+	// Capacity is the size of its disks, in bytes.
+	Capacity int64
 	// Free is the most that one new replica can hold, in bytes. Promised is the
 	// part of it that blocks now being written may yet take.
 	Free, Promised int64
@@ -44,12 +37,21 @@ type Request struct {
 	Favored []string
 	// WriterHost, if it has a node, gets the block's first replica.
 	WriterHost string
+	// Dataset names the block's chain for a Guide. Empty is the default one.
+	Dataset string
 }
 
 // Place chooses up to req.Count nodes, in pipeline order, and returns their
 // indexes in nodes. It returns fewer when the hard rules leave no more.
+//
+// It follows no Layout, and so fills the nodes evenly, as HDFS does.
 func Place(nodes []Node, req Request, random *rand.Rand) []int {
-	p := placement{nodes: nodes, req: req}
+	p := newPlacement(nodes, req)
+	return p.fill(func(last bool) int { return p.draw(p.candidates(last), random) })
+}
+
+func newPlacement(nodes []Node, req Request) *placement {
+	p := &placement{nodes: nodes, req: req}
 	for i, n := range nodes {
 		switch {
 		case slices.Contains(req.Holders, n.ID):
@@ -58,9 +60,14 @@ func Place(nodes []Node, req Request, random *rand.Rand) []int {
 			p.eligible = append(p.eligible, i)
 		}
 	}
+	return p
+}
+
+// fill has choose take the replicas from the eligible nodes, one at a time.
+func (p *placement) fill(choose func(last bool) int) []int {
 	held := len(p.holders)
-	for left := req.Count; left > 0 && len(p.eligible) > 0; left-- {
-		next := p.draw(p.candidates(left == 1), random)
+	for left := p.req.Count; left > 0 && len(p.eligible) > 0; left-- {
+		next := choose(left == 1)
 		p.holders = append(p.holders, next)
 		p.eligible = slices.DeleteFunc(p.eligible, func(i int) bool { return i == next })
 	}
@@ -75,33 +82,57 @@ type placement struct {
 	eligible []int
 }
 
-// candidates returns the nodes that suit the next replica best. The last
-// replica is the last chance to reach a second rack, so it overrides a favor.
-func (p *placement) candidates(last bool) []int {
-	set := slices.Clone(p.eligible)
-	prefer := func(suits func(Node) bool) bool {
-		if !slices.ContainsFunc(set, func(i int) bool { return suits(p.nodes[i]) }) {
-			return false
-		}
-		set = slices.DeleteFunc(set, func(i int) bool { return !suits(p.nodes[i]) })
-		return true
+// A shortlist is the nodes that are still in the running for one replica.
+type shortlist struct {
+	nodes []Node
+	set   []int
+}
+
+// prefer keeps the nodes that suit, if there are any.
+func (s *shortlist) prefer(suits func(Node) bool) bool {
+	return s.preferIndex(func(i int) bool { return suits(s.nodes[i]) })
+}
+
+func (s *shortlist) preferIndex(suits func(int) bool) bool {
+	if !slices.ContainsFunc(s.set, suits) {
+		return false
 	}
-	roomy := func(n Node) bool { return n.Free-n.Promised >= p.req.Size }
+	s.set = slices.DeleteFunc(s.set, func(i int) bool { return !suits(i) })
+	return true
+}
+
+// shortlist starts the choice of the next replica, and reports whether a favor
+// has settled it. The last replica is the last chance to reach a second rack, so
+// that overrides a favor.
+func (p *placement) shortlist(last bool) (s shortlist, settled bool) {
+	s = shortlist{p.nodes, slices.Clone(p.eligible)}
 	if last {
-		prefer(p.addsSecondRack)
+		s.prefer(p.addsSecondRack)
 	}
 	for _, id := range p.req.Favored {
-		if prefer(func(n Node) bool { return n.ID == id }) {
-			return set
+		if s.prefer(func(n Node) bool { return n.ID == id }) {
+			return s, true
 		}
 	}
-	prefer(p.addsSecondRack)
-	prefer(roomy)
-	if len(p.holders) == 0 && p.req.WriterHost != "" {
-		prefer(func(n Node) bool { return n.Host == p.req.WriterHost })
+	return s, false
+}
+
+// candidates returns the nodes that suit the next replica best.
+func (p *placement) candidates(last bool) []int {
+	s, settled := p.shortlist(last)
+	if !settled {
+		s.prefer(p.addsSecondRack)
+		s.prefer(p.roomy)
+		s.prefer(p.isWriter)
+		s.prefer(p.addsTenant)
 	}
-	prefer(p.addsTenant)
-	return set
+	return s.set
+}
+
+func (p *placement) roomy(n Node) bool { return n.Free-n.Promised >= p.req.Size }
+
+func (p *placement) isWriter(n Node) bool {
+	return len(p.holders) == 0 && p.req.WriterHost != "" && n.Host == p.req.WriterHost
 }
 
 func (p *placement) addsSecondRack(n Node) bool {
@@ -122,14 +153,17 @@ func (p *placement) weight(i int) float64 {
 	return float64(max(n.Free, 1)) / float64(1+max(n.Load, 0))
 }
 
-func (p *placement) draw(set []int, random *rand.Rand) int {
+func (p *placement) draw(set []int, random *rand.Rand) int { return draw(set, p.weight, random) }
+
+// draw picks from a set that is not empty, in proportion to weight.
+func draw(set []int, weight func(int) float64, random *rand.Rand) int {
 	var total float64
 	for _, i := range set {
-		total += p.weight(i)
+		total += weight(i)
 	}
 	point := random.Float64() * total
 	for _, i := range set {
-		if point -= p.weight(i); point < 0 {
+		if point -= weight(i); point < 0 {
 			return i
 		}
 	}

@@ -1,0 +1,86 @@
+package elastic
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/watershed-fs/watershed/subcluster/layout"
+)
+
+// A batch runs one move for every two nodes at once, within these bounds.
+const minMovers, maxMovers = 4, 64
+
+// A batch is the moves of one scan, under way.
+type batch struct {
+	cancel context.CancelFunc
+	done   chan struct{}
+	err    error        // the first failure; read it after done
+	moved  atomic.Int64 // bytes that the status does not count yet
+	left   *int64       // the figure of the status that the moves work off
+}
+
+// startBatch makes the moves at no more than rate bytes per second.
+func (s *steward) startBatch(ctx context.Context, moves []layout.Move, rate float64, left *int64) {
+	ctx, cancel := context.WithCancel(ctx)
+	b := &batch{cancel: cancel, done: make(chan struct{}), left: left}
+	s.batch = b
+	var movers errgroup.Group
+	movers.SetLimit(min(max(s.inForce.Len()/2, minMovers), maxMovers))
+	go func() {
+		next := time.Now()
+		for _, m := range moves {
+			if sleep(ctx, time.Until(next)); ctx.Err() != nil {
+				break
+			}
+			next = next.Add(time.Duration(float64(m.Block.Size) / rate * float64(time.Second)))
+			movers.Go(func() error {
+				err := s.cluster.Move(ctx, m)
+				if err == nil {
+					b.moved.Add(m.Block.Size)
+				}
+				return err
+			})
+		}
+		b.err = movers.Wait()
+		close(b.done)
+		if b.err == nil && ctx.Err() == nil { // Failures are tried again at the pace of the polls.
+			s.hurry()
+		}
+	}()
+}
+
+// followBatch counts the progress of the moves, and has a scan follow their end.
+func (s *steward) followBatch() {
+	if s.batch == nil {
+		return
+	}
+	select {
+	case <-s.batch.done:
+		if err := s.batch.err; err != nil {
+			s.Logger.Warn("a replica did not move, and will be tried again", zap.Error(err))
+		}
+		s.stopBatch()
+		s.seen = ""
+	default:
+		s.countMoved()
+	}
+}
+
+func (s *steward) stopBatch() {
+	if s.batch != nil {
+		s.batch.cancel()
+		<-s.batch.done
+		s.countMoved()
+		s.batch = nil
+	}
+}
+
+func (s *steward) countMoved() {
+	moved := s.batch.moved.Swap(0)
+	s.status.Moved += moved
+	*s.batch.left = max(*s.batch.left-moved, 0)
+}
