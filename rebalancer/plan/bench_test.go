@@ -159,7 +159,7 @@ func benchmark(b *testing.B, folders, subclusters int, o Options, reference time
 }
 
 func BenchmarkPlan100On6(b *testing.B) {
-	benchmark(b, 100, 6, Options{TimeLimit: 80 * time.Millisecond}, 30*time.Second)
+	benchmark(b, 100, 6, Options{TimeLimit: 80 * time.Millisecond}, 6*time.Second)
 }
 
 func BenchmarkPlan10000On50(b *testing.B) { benchmark(b, 10_000, 50, Options{}, 0) }
