@@ -81,7 +81,7 @@ func parseDestinations(list string) (destinations []*adminpb.Location, err error
 		}
 	}
 	for _, word := range words {
-		if name, _, _ := strings.Cut(word, ":"); strings.Contains(name, ",") {
+		if len(words) > 1 && !strings.Contains(word, ":") {
 			return nil, fmt.Errorf("in %q each subcluster needs its own path, as in a:/data,b:/data", list)
 		}
 		l, err := mount.ParseLocation(word)

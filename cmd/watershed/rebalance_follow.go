@@ -35,7 +35,7 @@ func follow(cmd *cobra.Command, c *remote.Client, id string, enough func(*adminp
 	switch {
 	case cmd.Context().Err() != nil:
 		return fmt.Errorf("interrupted, but job %s goes on; follow it with `watershed rebalance watch %[1]s`, or stop it with `watershed rebalance abort %[1]s`", id)
-	case err != nil && r.seen:
+	case err != nil && !r.began.IsZero():
 		return fmt.Errorf("%w; follow the job with `watershed rebalance watch %s`", c.Explain(err), id)
 	case err != nil:
 		return err
@@ -75,14 +75,14 @@ func currentMove(job *adminpb.Job) *adminpb.Job {
 type report struct {
 	out       io.Writer
 	meter     *meter
-	seen      bool
+	began     time.Time // zero until the first update
 	planShown bool
 	moved     map[string]bool // the moves whose end has been printed
 }
 
 func (r *report) update(job *adminpb.Job) {
-	if !r.seen {
-		r.seen, r.moved = true, map[string]bool{}
+	if r.began.IsZero() {
+		r.began, r.moved = time.Now(), map[string]bool{}
 	}
 	r.meter.note(job)
 	if !r.planShown && job.GetPlan() != "" {
@@ -93,6 +93,8 @@ func (r *report) update(job *adminpb.Job) {
 	}
 	for _, move := range movesOf(job) {
 		switch {
+		case !move.GetSettled() && move.GetBytes() == 0 && time.Since(r.began) < time.Second:
+			// A move that is refused should print nothing but its error.
 		case !move.GetSettled():
 			r.meter.note(move)
 			r.meter.progress(fmt.Sprintf("moving %s to %s (job %s)", printable(move.GetPath()), move.GetTo(), move.GetId()), stepOf(move), move.GetBytes(), move.GetTotalBytes())

@@ -104,7 +104,7 @@ func printPlan(w io.Writer, p *plan.Plan) {
 		fmt.Fprintf(w, "%s, %s with replicas. Planned in %v (%s); %s.\n", counted(moves, "move"), formatSize(p.BytesMoved), roughly(p.Elapsed), p.Method, quality)
 	}
 	if p.Note != "" {
-		fmt.Fprintln(w, printable(p.Note))
+		fmt.Fprintln(w, "Note:", printable(p.Note))
 	}
 	for _, o := range p.Obstacles {
 		fmt.Fprintln(w, printable(o.Reason))

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/user"
@@ -25,7 +27,11 @@ func server(cmd *cobra.Command, run func(log *zap.Logger) error) *cobra.Command 
 		if err != nil {
 			return err
 		}
-		return run(log)
+		err = run(log)
+		if cause := context.Cause(cmd.Context()); cause != nil && (errors.Is(err, cause) || errors.Is(err, context.Canceled)) {
+			return nil // It was told to stop while it was starting.
+		}
+		return err
 	}
 	return cmd
 }

@@ -22,6 +22,7 @@ func newSubcluster() *cobra.Command {
 		newSubclusterSwitch("disable", "Stop routing calls to a subcluster", true),
 		newSubclusterSwitch("enable", "Route calls to a disabled subcluster again", false),
 		newSubclusterImport(),
+		newSubclusterFsck(),
 	)
 }
 

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -21,10 +22,8 @@ import (
 )
 
 const (
-	// partSize is the most records in each edit of an import in parts.
-	partSize = 1000
-	// largeEdit records fill one edit if their paths are long.
-	largeEdit = 3000
+	// partBytes is the size of each edit of an import in parts. etcd takes a little more.
+	partBytes = 1 << 20
 	inParts   = "--in-parts checks the whole file, then applies it a part at a time"
 )
 
@@ -60,31 +59,50 @@ func (s *service) importFile(ctx context.Context, req *adminpb.ImportRequest, re
 	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
-	large := len(whole.Puts) > largeEdit && !req.GetInParts()
-	if req.GetDryRun() {
+	var pending []importer.Mount
+	for i, item := range response.GetMounts() {
+		if item.GetAction() != "skip" {
+			pending = append(pending, file.Mounts[i])
+		}
+	}
+	large := fitting(pending) < len(pending) && !req.GetInParts()
+	if req.GetDryRun() || len(whole.Puts) == 0 {
 		if large {
 			response.Warnings = append(response.Warnings, "so many changes may not fit in one etcd transaction; "+inParts)
 		}
 		return response, nil
 	}
-	// What one part has applied, the next finds identical and skips.
-	for more := len(whole.Puts) > 0; more; {
+	for part, more := *file, true; more; more = len(pending) > 0 {
+		n := len(pending)
+		if req.GetInParts() {
+			n = fitting(pending)
+		}
+		part.Mounts, pending = pending[:n], pending[n:]
 		err := s.announce(ctx, func(st *state.State, e *state.Edit) error {
-			_, err := merge(st, e, file, req)
-			if more = req.GetInParts() && len(e.Puts) > partSize; more {
-				e.Puts = e.Puts[:partSize]
-			}
+			_, err := merge(st, e, &part, req)
 			return err
 		})
 		if large && status.Code(err) == codes.FailedPrecondition {
 			return nil, status.Errorf(codes.FailedPrecondition, "%s: %s", status.Convert(err).Message(), inParts)
-		}
-		if err != nil {
+		} else if err != nil {
 			return nil, err
 		}
 	}
 	s.Logger.Info("imported", zap.String("format", response.GetFormat()), zap.Int("records", len(whole.Puts)))
 	return response, nil
+}
+
+// fitting returns how many of the first mounts make a part: at least one, if there are any.
+func fitting(mounts []importer.Mount) int {
+	const overhead = 80 // its key's prefix, its format version and etcd's framing
+	size := 0
+	for i, m := range mounts {
+		value, _ := json.Marshal(m.Entry) // It is plain data.
+		if size += len(m.Path) + len(value) + overhead; size > partBytes && i > 0 {
+			return i
+		}
+	}
+	return len(mounts)
 }
 
 // merge puts in e what the file has and st lacks.

@@ -37,10 +37,16 @@ func (s *service) askRole(ctx context.Context, sc *state.Subcluster, addr string
 	var response hdfspb.GetHAServiceStateResponse
 	err := client.Call(ctx, "getHAServiceState", nil, &response)
 	switch class := hadooprpc.Class(err); {
-	case class == hadooprpc.NoSuchMethod: // A NameNode from before that call.
-		return state.Active, nil
 	case class == hadooprpc.Standby, class == hadooprpc.Retriable:
 		return state.Standby, nil
+	case class != "":
+		// A NameNode without HA refuses that call. So does what is no NameNode, but it refuses this one too.
+		if _, err := client.Defaults(ctx); hadooprpc.Class(err) == hadooprpc.Standby {
+			return state.Standby, nil
+		} else if err != nil {
+			return state.Unreachable, errors.New(reason(err))
+		}
+		return state.Active, nil
 	case err != nil:
 		return state.Unreachable, errors.New(reason(err))
 	case response.GetState() == hdfspb.HAState_ACTIVE:
@@ -62,6 +68,9 @@ func reason(err error) string {
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		return "no answer in time"
+	}
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
 	}
 	return err.Error()
 }

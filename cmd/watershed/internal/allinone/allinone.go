@@ -157,13 +157,18 @@ func (f *Federation) startSubclusters(ctx context.Context, cfg Config, shape sha
 	if err := checkSubclusters(store.State(), cfg.Dir, shape.Subclusters); err != nil || shape.Subclusters == 0 {
 		return err
 	}
+	// Each of the many nodes would announce itself, and bury the ready line.
+	log := cfg.Logger
+	if log.Level() == zap.InfoLevel {
+		log = log.WithOptions(zap.IncreaseLevel(zap.WarnLevel))
+	}
 	clusters := make([]*subcluster.Cluster, shape.Subclusters)
 	var starting errgroup.Group
 	for i := range clusters {
 		starting.Go(func() (err error) {
 			clusters[i], err = subcluster.Start(subcluster.Config{
 				Name: name(i), Dir: filepath.Join(cfg.Dir, name(i)), DataNodes: shape.DataNodes,
-				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, Superuser: cfg.Superuser, Logger: cfg.Logger,
+				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, Superuser: cfg.Superuser, Logger: log,
 			})
 			return err
 		})

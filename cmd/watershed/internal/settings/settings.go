@@ -6,6 +6,7 @@ package settings
 import (
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -63,6 +64,9 @@ func set(f *pflag.Flag, value string) error {
 		case "no", "off":
 			value = "false"
 		}
+	}
+	if n, err := strconv.ParseInt(value, 10, 64); err == nil && strings.HasPrefix(f.Value.Type(), "int") {
+		value = strconv.FormatInt(n, 10) // A leading zero would make it octal.
 	}
 	if err := f.Value.Set(value); err != nil {
 		return Explain(f, value, err)
