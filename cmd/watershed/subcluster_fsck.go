@@ -69,7 +69,7 @@ func fsck(cmd *cobra.Command) func(target nnadmin.Target, args []string) error {
 func printFsck(w io.Writer, r *nnadminpb.FsckReport) {
 	number := func(n uint64) string { return strconv.FormatUint(n, 10) }
 	fmt.Fprintf(w, "%s: %d folders, %d files (%d open), %d blocks, %s\n", printable(r.Path), r.Directories, r.Files, r.OpenFiles, r.Blocks, formatSize(int64(r.Bytes)))
-	fmt.Fprintf(w, "DataNodes: %d live, %d out of touch, %d dead; %d failed disks\n", r.LiveNodes, r.AwayNodes, r.DeadNodes, r.FailedDisks)
+	fmt.Fprintf(w, "DataNodes: %d live, %d out of touch, %d dead, %d parked; %d failed disks\n", r.LiveNodes, r.AwayNodes, r.DeadNodes, r.ParkedNodes, r.FailedDisks)
 	if r.SafeMode != "" {
 		fmt.Fprintf(w, "Safe mode is on: %s.\n", r.SafeMode)
 	}
@@ -104,6 +104,6 @@ func fsckJSON(r *nnadminpb.FsckReport) map[string]any {
 	return withFaults(r.Faults, map[string]any{
 		"path": r.Path, "directories": r.Directories, "files": r.Files, "openFiles": r.OpenFiles, "blocks": r.Blocks, "bytes": r.Bytes,
 		"affectedFiles": r.AffectedFiles, "affected": affected, "safeMode": r.SafeMode != "", "futureBytes": r.FutureBytes,
-		"liveNodes": r.LiveNodes, "awayNodes": r.AwayNodes, "deadNodes": r.DeadNodes, "failedDisks": r.FailedDisks,
+		"liveNodes": r.LiveNodes, "awayNodes": r.AwayNodes, "deadNodes": r.DeadNodes, "parkedNodes": r.ParkedNodes, "failedDisks": r.FailedDisks,
 	})
 }

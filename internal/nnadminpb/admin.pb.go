@@ -233,7 +233,9 @@ type FsckReport struct {
 	DeadNodes   uint64 `protobuf:"varint,13,opt,name=dead_nodes,json=deadNodes,proto3" json:"dead_nodes,omitempty"`
 	FailedDisks uint64 `protobuf:"varint,14,opt,name=failed_disks,json=failedDisks,proto3" json:"failed_disks,omitempty"`
 	// Held in replicas that are newer than the metadata, as after a restore.
-	FutureBytes   uint64 `protobuf:"varint,15,opt,name=future_bytes,json=futureBytes,proto3" json:"future_bytes,omitempty"`
+	FutureBytes uint64 `protobuf:"varint,15,opt,name=future_bytes,json=futureBytes,proto3" json:"future_bytes,omitempty"`
+	// Their replicas count too.
+	ParkedNodes   uint64 `protobuf:"varint,16,opt,name=parked_nodes,json=parkedNodes,proto3" json:"parked_nodes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -373,6 +375,13 @@ func (x *FsckReport) GetFutureBytes() uint64 {
 	return 0
 }
 
+func (x *FsckReport) GetParkedNodes() uint64 {
+	if x != nil {
+		return x.ParkedNodes
+	}
+	return 0
+}
+
 type BackupRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	User          string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
@@ -478,7 +487,7 @@ const file_internal_nnadminpb_admin_proto_rawDesc = "" +
 	"\fAffectedFile\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12\x16\n" +
 	"\x06blocks\x18\x02 \x01(\x04R\x06blocks\x121\n" +
-	"\x06faults\x18\x03 \x01(\v2\x19.watershed.nnadmin.FaultsR\x06faults\"\xfc\x03\n" +
+	"\x06faults\x18\x03 \x01(\v2\x19.watershed.nnadmin.FaultsR\x06faults\"\x9f\x04\n" +
 	"\n" +
 	"FsckReport\x12\x12\n" +
 	"\x04path\x18\x01 \x01(\tR\x04path\x12 \n" +
@@ -500,7 +509,8 @@ const file_internal_nnadminpb_admin_proto_rawDesc = "" +
 	"\n" +
 	"dead_nodes\x18\r \x01(\x04R\tdeadNodes\x12!\n" +
 	"\ffailed_disks\x18\x0e \x01(\x04R\vfailedDisks\x12!\n" +
-	"\ffuture_bytes\x18\x0f \x01(\x04R\vfutureBytes\"#\n" +
+	"\ffuture_bytes\x18\x0f \x01(\x04R\vfutureBytes\x12!\n" +
+	"\fparked_nodes\x18\x10 \x01(\x04R\vparkedNodes\"#\n" +
 	"\rBackupRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\"!\n" +
 	"\vBackupChunk\x12\x12\n" +

@@ -15,7 +15,7 @@ type Node struct {
 	Active bool
 	// Waking is set on a node that is not active only because it is still starting.
 	Waking bool
-	// Capacity is the size of its disks, in bytes.
+	// Capacity is what Free would be if the node were empty.
 	Capacity int64
 	// Free is the most that one new replica can hold, in bytes. Promised is the
 	// part of it that blocks now being written may yet take.

@@ -46,6 +46,7 @@ func (s adminService) Fsck(_ context.Context, req *nnadminpb.FsckRequest) (repor
 		}
 		stats := n.pool.Stats()
 		report.SafeMode, report.FutureBytes, report.FailedDisks = n.pool.SafeModeReason(), stats.FutureBytes, stats.FailedDisks
+		report.ParkedNodes = stats.ParkedNodes
 		report.LiveNodes, report.AwayNodes, report.DeadNodes = stats.LiveNodes, stats.AwayNodes, stats.DeadNodes
 		return nil
 	})

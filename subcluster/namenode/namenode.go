@@ -92,7 +92,7 @@ func start(cfg Config, fs vfs.FS) (*NameNode, error) {
 
 func (n *NameNode) load(now time.Time) (err error) {
 	cfg := n.cfg
-	if n.pool, err = blocks.Load(n.store, blocks.Config{Heartbeat: cfg.Heartbeat, DeadAfter: cfg.DeadAfter, Logger: cfg.Logger}, now); err != nil {
+	if n.pool, err = blocks.Load(n.store, blocks.Config{Heartbeat: cfg.Heartbeat, DeadAfter: cfg.DeadAfter, Replication: cfg.Replication, Logger: cfg.Logger}, now); err != nil {
 		return err
 	}
 	rules := namespace.Config{Superuser: cfg.Superuser, Supergroup: supergroup, MinBlockSize: checksumChunk, SoftLease: cfg.SoftLease, HardLease: cfg.HardLease}
@@ -116,6 +116,7 @@ func (n *NameNode) serve(listener net.Listener) {
 	n.grpc = grpc.NewServer(grpc.WaitForHandlers(true), grpc.MaxRecvMsgSize(hadooprpc.MaxFrame))
 	nodepb.RegisterNameNodeServer(n.grpc, nodeService{NameNode: n})
 	nnadminpb.RegisterNameNodeAdminServer(n.grpc, adminService{NameNode: n})
+	nnadminpb.RegisterLayoutServer(n.grpc, layoutService{NameNode: n})
 	n.port = newPort(listener, n.rpc.Adopt)
 	n.close = sync.OnceValue(n.shutDown)
 	n.workers.Go(func() {

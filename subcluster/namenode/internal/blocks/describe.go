@@ -72,6 +72,7 @@ func (p *Pool) ForReader(b *Block, offset int64, reader string) *hdfspb.LocatedB
 		nodes = p.holders(b, corrupt)
 		damaged = len(nodes) > 0
 	}
+	nodes = withoutParked(nodes)
 	rack := ""
 	for _, n := range p.nodes {
 		if n.address.GetIp() == reader {
@@ -81,7 +82,7 @@ func (p *Pool) ForReader(b *Block, offset int64, reader string) *hdfspb.LocatedB
 	}
 	distance := func(n *node) int {
 		switch {
-		case !n.inTouch():
+		case !n.running():
 			return 3
 		case n.address.Ip == reader:
 			return 0
@@ -108,6 +109,9 @@ func (p *Pool) Nodes(kind hdfspb.DatanodeReportType) (reports []*hdfspb.Datanode
 			continue
 		}
 		report := &hdfspb.DatanodeStorageReport{Datanode: n.describe()}
+		if n.parked {
+			report.Datanode.AdminState = hdfspb.AdminState_IN_MAINTENANCE.Enum()
+		}
 		for _, d := range n.disks {
 			report.Storages = append(report.Storages, &hdfspb.StorageReport{
 				Uuid: &d.Id, Failed: &d.Failed, Capacity: &d.Capacity, DfsUsed: &d.Used, Remaining: &d.Remaining, BlockPoolUsed: &d.Used,
@@ -122,8 +126,8 @@ func (p *Pool) Nodes(kind hdfspb.DatanodeReportType) (reports []*hdfspb.Datanode
 // Stats are the totals of a pool. Sizes are the bytes of the nodes that are not dead.
 type Stats struct {
 	Capacity, Used, Remaining uint64
-	// LiveNodes are in touch. AwayNodes are not, and are not yet dead.
-	LiveNodes, AwayNodes, DeadNodes, FailedDisks uint64
+	// LiveNodes are in touch. AwayNodes are not, and are neither parked nor dead.
+	LiveNodes, AwayNodes, ParkedNodes, DeadNodes, FailedDisks uint64
 	// These count blocks. Short includes LastCopy, and Missing includes MissingOne.
 	Short, LastCopy, OneRack, Corrupt, Missing, MissingOne uint64
 	PendingDeletions                                       uint64
@@ -142,6 +146,8 @@ func (p *Pool) Stats() Stats {
 		case n.dead:
 			s.DeadNodes++
 			continue
+		case n.parked:
+			s.ParkedNodes++
 		case n.inTouch():
 			s.LiveNodes++
 		default:

@@ -43,6 +43,7 @@ type healer struct {
 type transfer struct {
 	source, target *node
 	deadline       time.Time
+	replaces       string // the node that should then lose its replica, if any
 }
 
 // Wake fires when Tick has repairs to start.
@@ -137,9 +138,10 @@ func (p *Pool) repair(b *Block, now time.Time) outcome {
 	if len(reachable) >= int(b.replication) {
 		p.discard(b, p.holders(b, corrupt)...)
 	}
+	reachable = p.finishMove(b, reachable)
 	// A replica on a node that is away is neither counted on nor given up.
 	for len(reachable) > int(b.replication) {
-		i := layout.Surplus(layoutOf(reachable), p.healer.hints[b])
+		i := p.guide.Surplus(layoutOf(reachable), p.datasetOf(b.file), p.healer.hints[b])
 		p.discard(b, reachable[i])
 		reachable = slices.Delete(reachable, i, i+1)
 	}
@@ -175,7 +177,7 @@ func (p *Pool) copy(b *Block, holders, reachable []*node, now time.Time) outcome
 		req.Holders = append(req.Holders, n.uuid)
 	}
 	refusal := stuck
-	targets := p.place(req, func(n *node) bool {
+	targets := p.place(req, b.file, func(n *node) bool {
 		if b.replicaOn(n) != nil || b.health == oneRack && n.rack == source.rack {
 			return true
 		}
@@ -192,7 +194,7 @@ func (p *Pool) copy(b *Block, holders, reachable []*node, now time.Time) outcome
 		return refusal
 	}
 	for _, target := range targets {
-		p.expect(b, transfer{source, target, now.Add(copyTimeout)})
+		p.expect(b, transfer{source: source, target: target, deadline: now.Add(copyTimeout)})
 	}
 	source.order(&nodepb.Command{Kind: &nodepb.Command_Replicate{Replicate: &nodepb.Replicate{Block: b.forNode(), Targets: addresses(targets)}}})
 	return handled

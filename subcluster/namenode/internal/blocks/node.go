@@ -34,10 +34,13 @@ type node struct {
 	disks        []*nodepb.Disk // a disk keeps its place, which replicas refer to
 	info         *hdfspb.DatanodeInfo
 
-	session    uint64 // 0 when it has none
-	reported   bool   // it has made a full report in this session
-	quiet      bool   // silent for too long to be relied on
-	dead       bool   // its replicas are written off
+	session    uint64    // 0 when it has none
+	reported   bool      // it has made a full report in this session
+	quiet      bool      // silent for too long to be relied on
+	dead       bool      // its replicas are written off
+	parked     bool      // it may be off, and is not taken for dead
+	wakeBy     time.Time // nor is it before this, once it is woken
+	link       link
 	lastSeen   time.Time
 	lastReport time.Time
 
@@ -54,8 +57,11 @@ type node struct {
 	wake        chan struct{} // has a token when there may be commands; closed when the session ends
 }
 
-// inTouch reports whether the node takes commands and its replicas can be counted on.
-func (n *node) inTouch() bool { return n.session != 0 && n.reported && !n.quiet }
+// running reports whether the node takes commands and its replicas are known.
+func (n *node) running() bool { return n.session != 0 && n.reported && !n.quiet }
+
+// inTouch reports whether the node serves, and its replicas can be counted on.
+func (n *node) inTouch() bool { return n.running() && !n.parked }
 
 func (n *node) xferAddr() string {
 	return fmt.Sprintf("%s:%d", n.address.GetIp(), n.address.GetTransferPort())
@@ -89,7 +95,7 @@ func (p *Pool) Register(req *nodepb.RegisterRequest, now time.Time) (session uin
 	}
 	n.address, n.rack, n.tenant = req.Node, cmp.Or(req.Rack, "/default-rack"), req.Tenant
 	n.dead, n.session, n.wake = false, rand.Uint64()|1, make(chan struct{}, 1)
-	p.bySession[n.session] = n
+	p.bySession[n.session], p.stale = n, true
 	for _, other := range p.nodes {
 		if other != n && !other.dead && other.address != nil && other.xferAddr() == n.xferAddr() && other.session == 0 {
 			other.address = nil // it may come back on another port
@@ -108,6 +114,7 @@ func (p *Pool) Heartbeat(req *nodepb.HeartbeatRequest, now time.Time) error {
 		return ErrNoSession
 	}
 	n.transfers = int(req.ActiveTransfers)
+	n.link.update(req, now)
 	p.heardFrom(n, req.Disks, now)
 	return nil
 }
@@ -124,7 +131,7 @@ func (p *Pool) heardFrom(n *node, disks []*nodepb.Disk, now time.Time) {
 			n.disks[n.diskIndex(d.Id)] = d
 		}
 	}
-	n.lastSeen, n.quiet = now, false
+	n.lastSeen, n.quiet, n.wakeBy = now, false, time.Time{}
 	n.info = n.describe()
 }
 
@@ -174,7 +181,7 @@ func (p *Pool) checkNodes(now time.Time) {
 		}
 		silence := now.Sub(n.lastSeen)
 		n.quiet = silence > min(maxQuiet+p.cfg.Heartbeat, p.cfg.DeadAfter/2)
-		if silence > p.cfg.DeadAfter && !p.safeMode.starting {
+		if silence > p.cfg.DeadAfter && !p.safeMode.starting && !n.parked && now.After(n.wakeBy) {
 			p.declareDead(n)
 		}
 	}
@@ -183,7 +190,7 @@ func (p *Pool) checkNodes(now time.Time) {
 func (p *Pool) declareDead(n *node) {
 	p.cfg.Logger.Warn("a DataNode is dead, so its replicas will be made anew", zap.String("uuid", n.uuid), zap.String("address", n.xferAddr()), zap.Int("replicas", n.replicas))
 	p.endSession(n)
-	n.dead, n.future = true, nil
+	n.dead, n.future, p.stale = true, nil, true
 	p.store.Delete(nodeKey(n.uuid))
 	p.countRacks()
 	p.eachReplicaOn(n, func(b *Block, _ *replica) { p.dropReplica(b, n) })

@@ -12,11 +12,13 @@
 //  1. A replica is sound only if it is finalized with its block's stamp and length.
 //  2. A block becomes complete only when it has a sound replica.
 //  3. A replica of a live block is deleted only while another is sound; a sound
-//     one only while enough others are, on nodes that are in touch.
+//     one only while enough others are, on nodes that are in touch, or when it has
+//     moved to such a node and the rest are parked.
 //  4. A replica of an unknown block is deleted only if this NameNode gave out its
 //     id. Any other is from a future that a restore has undone, and is kept.
-//  5. Where replicas lie is not stored, except for the pipeline of an open block.
-//     DataNodes report it.
+//  5. Where replicas lie is not stored, except for the pipeline of an open block
+//     and the replicas of a parked node. DataNodes report it.
+//  6. Parking never takes away a block's last replica on a node that is in touch.
 package blocks
 
 import (
@@ -34,7 +36,9 @@ import (
 type Config struct {
 	Heartbeat time.Duration
 	DeadAfter time.Duration // of silence
-	Logger    *zap.Logger
+	// Replication is the default for files, which the layout is made for.
+	Replication int
+	Logger      *zap.Logger
 }
 
 // Pool is the block pool of one subcluster.
@@ -60,6 +64,9 @@ type Pool struct {
 
 	safeMode safeMode
 	healer   healer
+	arrangement
+	written uint64 // by clients, in bytes
+	writes  flow
 }
 
 // State is how far a block has come.
@@ -200,6 +207,7 @@ func (p *Pool) Remove(b *Block) {
 func (p *Pool) Tick(now time.Time) {
 	if now.Sub(p.lastTick) >= p.cfg.Heartbeat/2 {
 		p.checkNodes(now)
+		p.arrange()
 		p.checkStartUp(now)
 		p.expireCopies(now)
 		p.retryRecoveries(now)

@@ -124,6 +124,9 @@ func Load(s *store.Store, cfg Config, now time.Time) (*Pool, error) {
 	if err := s.Scan(store.KindBlock, p.loadBlock); err != nil {
 		return nil, err
 	}
+	if err := p.loadLayout(); err != nil {
+		return nil, err
+	}
 	p.safeMode.starting = p.blocks.Len() > 0
 	return p, nil
 }

@@ -1,6 +1,7 @@
 package blocks
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -121,8 +122,8 @@ func (p *Pool) apply(n *node, report *nodepb.Replica, inFullReport bool) {
 		p.completeIfHeld(b)
 	case v == b.version():
 		r.condition = sound
-		if report.DeleteHint != "" && b.count(sound) > int(b.replication) {
-			p.healer.hints[b] = report.DeleteHint
+		if hint := cmp.Or(report.DeleteHint, p.replacedBy(b, n)); hint != "" && b.count(sound) > int(b.replication) {
+			p.healer.hints[b] = hint
 		}
 	default:
 		r.condition = stale

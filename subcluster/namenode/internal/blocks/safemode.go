@@ -46,7 +46,7 @@ func (p *Pool) checkStartUp(now time.Time) {
 	if !s.starting {
 		return
 	}
-	late := slices.ContainsFunc(p.nodes, func(n *node) bool { return !n.dead && !n.reported })
+	late := slices.ContainsFunc(p.nodes, func(n *node) bool { return !n.dead && !n.parked && !n.reported })
 	switch {
 	case !late && slices.ContainsFunc(p.nodes, (*node).inTouch):
 		p.EndStartUp()

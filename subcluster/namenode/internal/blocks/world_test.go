@@ -44,7 +44,7 @@ func newWorld(t *testing.T, seed uint64, racks ...string) *world {
 	w := &world{t: t, now: time.Unix(1e9, 0)}
 	w.ok(err)
 	t.Cleanup(func() { s.Close() })
-	w.Pool, err = Load(s, Config{Heartbeat: time.Second, DeadAfter: deadAfter, Logger: zap.NewNop()}, w.now)
+	w.Pool, err = Load(s, Config{Heartbeat: time.Second, DeadAfter: deadAfter, Replication: 3, Logger: zap.NewNop()}, w.now)
 	w.ok(err)
 	w.random = rand.New(rand.NewPCG(seed, 0))
 	for i, rack := range racks {

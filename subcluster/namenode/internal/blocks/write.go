@@ -37,6 +37,7 @@ type Pipeline struct{ nodes []*node }
 
 // Wish is what a writer asks of a pipeline.
 type Wish struct {
+	File      uint64
 	Replicas  int
 	BlockSize int64
 	Writer    string   // the IP address whose DataNode should come first, if any
@@ -49,12 +50,15 @@ type Wish struct {
 func (p *Pool) Choose(w Wish) (Pipeline, error) {
 	req := p.request(w)
 	if w.Avoid != "" {
-		if nodes := p.place(req, func(n *node) bool { return n.address.GetIp() == w.Avoid }); len(nodes) == w.Replicas {
+		if nodes := p.place(req, w.File, func(n *node) bool { return n.address.GetIp() == w.Avoid }); len(nodes) == w.Replicas {
 			return Pipeline{nodes}, nil
 		}
 	}
-	if nodes := p.place(req, nil); len(nodes) > 0 {
+	if nodes := p.place(req, w.File, nil); len(nodes) > 0 {
 		return Pipeline{nodes}, nil
+	}
+	if p.wakeForRoom(req) {
+		return p.Choose(w)
 	}
 	var live, full, excluded int
 	for _, n := range p.nodes {
@@ -106,18 +110,6 @@ func (p *Pool) nodeAt(address string) (match *node) {
 	return match
 }
 
-// place chooses among the nodes that skip, if it is set, does not rule out.
-func (p *Pool) place(req layout.Request, skip func(*node) bool) (chosen []*node) {
-	described := layoutOf(p.nodes)
-	for i, n := range p.nodes {
-		described[i].Active = described[i].Active && (skip == nil || !skip(n))
-	}
-	for _, i := range layout.Place(described, req, p.random) {
-		chosen = append(chosen, p.nodes[i])
-	}
-	return chosen
-}
-
 func layoutOf(nodes []*node) []layout.Node {
 	described := make([]layout.Node, len(nodes))
 	for i, n := range nodes {
@@ -132,7 +124,7 @@ func (n *node) layout() layout.Node {
 		Active: n.inTouch(), Promised: n.promised, Load: n.transfers + n.receiving,
 	}
 	for _, d := range n.disks {
-		l.Free = max(l.Free, int64(d.Remaining))
+		l.Capacity, l.Free = max(l.Capacity, int64(d.Capacity)), max(l.Free, int64(d.Remaining))
 	}
 	return l
 }
@@ -204,7 +196,7 @@ func (p *Pool) Extend(b *Block, existing []*hdfspb.DatanodeInfo, w Wish) Pipelin
 	for _, uuid := range req.Holders {
 		nodes = append(nodes, p.byUUID[uuid])
 	}
-	return Pipeline{append(nodes, p.place(req, func(n *node) bool { return b.replicaOn(n) != nil })...)}
+	return Pipeline{append(nodes, p.place(req, b.file, func(n *node) bool { return b.replicaOn(n) != nil })...)}
 }
 
 // UpdatePipeline records that a writer goes on with a new stamp and other nodes.
@@ -254,6 +246,7 @@ func (p *Pool) Commit(b *Block, written *hdfspb.ExtendedBlock) error {
 	case length < b.length:
 		return fmt.Errorf("its last block has %d bytes, and the writer says %d", b.length, length)
 	}
+	p.written += uint64(length - b.length)
 	b.state, b.length = Committed, length
 	if !p.completeIfHeld(b) {
 		p.save(b)

@@ -119,6 +119,7 @@ type loader struct {
 // Load reads the tree from the store, or starts a new one, and gives it the pool's blocks.
 func Load(s *store.Store, pool *blocks.Pool, cfg Config, now time.Time) (*Namespace, error) {
 	ns := &Namespace{cfg: cfg, store: s, pool: pool, writers: map[uint64]*writer{}, leases: map[string]*lease{}}
+	pool.NameFilesWith(func(file uint64) string { return ns.inodes.Get(file).path() })
 	last, err := s.Get([]byte{store.KindLastInode})
 	if err != nil {
 		return nil, err

@@ -138,6 +138,7 @@ func (ns *Namespace) GetBlockLocations(op *Op, req *hdfspb.GetBlockLocationsRequ
 		return err
 	}
 	located := ns.locate(op, file, offset, length)
+	ns.pool.Steer(located.Blocks, file.id, op.Machine, op.Now)
 	if ns.pool.InSafeMode() {
 		for _, b := range located.Blocks {
 			if len(b.Locations) == 0 {

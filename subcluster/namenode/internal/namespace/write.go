@@ -74,7 +74,7 @@ func (ns *Namespace) AddBlock(op *Op, req *hdfspb.AddBlockRequest) error {
 	if len(file.blocks) >= maxBlocksPerFile {
 		return fail(hadooprpc.IO, "%s has %d blocks, which is the limit for a file; use a larger block size", file.path(), len(file.blocks))
 	}
-	wish := blocks.Wish{Replicas: int(a.replication), BlockSize: a.blockSize, Favored: req.FavoredNodes, Excluded: req.ExcludeNodes}
+	wish := blocks.Wish{File: file.id, Replicas: int(a.replication), BlockSize: a.blockSize, Favored: req.FavoredNodes, Excluded: req.ExcludeNodes}
 	if machine := ns.writers[file.id].machine; slices.Contains(req.Flags, hdfspb.AddBlockFlag_NO_LOCAL_WRITE) {
 		wish.Avoid = machine
 	} else if !slices.Contains(req.Flags, hdfspb.AddBlockFlag_IGNORE_CLIENT_LOCALITY) {

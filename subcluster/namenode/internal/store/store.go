@@ -36,12 +36,14 @@ const (
 	KindBlock         = 'b' // by block id
 	KindBlockCounters = 'c'
 	KindInode         = 'i' // by inode id
+	KindParked        = 'k' // by DataNode uuid
 	KindLastInode     = 'l'
 	KindNode          = 'n' // by DataNode uuid
 	KindPool          = 'p'
 	KindRetry         = 'r' // by generation, client id and call id
 	KindRestored      = 's' // present from a restore until the next start
 	kindVersion       = 'v'
+	KindLayout        = 'y'
 )
 
 // Key returns the key of the record of a kind that has the given id.
