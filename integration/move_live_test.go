@@ -108,3 +108,27 @@ func TestMoveBetweenStockAndBuiltIn(t *testing.T) {
 	})
 	r.wantTidy()
 }
+
+func TestMoveWithDistCp(t *testing.T) {
+	const policy = "XOR-2-1-1024k"
+	jvm, nameNodes := hadooptest.Shared(t), twoNameNodes(t, "stock")
+	r := startMoveRig(t, nameNodes, nil, []string{"--grace", "0", "--distcp", strings.Join(hadooptest.DistCpCommand(t), " ")})
+	for _, addr := range nameNodes {
+		r.must(jvm.Client(t, hadooptest.At(addr)).Invoke(nil, "enableErasureCodingPolicy", policy))
+	}
+	java, dir, data := jvm.Client(t, hadooptest.At(r.routers[0].addr)), r.root+"/coded", strings.Repeat("striped ", 200_000)
+	r.must(java.Mkdirs(dir))
+	r.must(java.Invoke(nil, "setErasureCodingPolicy", dir, policy))
+	r.must(java.WriteFile(dir+"/f", []byte(data)))
+
+	if job := movetest.Await(t, r.store, r.flip(dir, state.MoveOptions{}), (*state.Job).Ended); !strings.Contains(job.Error, "needs the DistCp copier") {
+		t.Errorf("with the built-in copier the move is %s: %s", job.Step, job.Error)
+	}
+	movetest.Succeed(t, r.store, r.flip(dir, state.MoveOptions{Copier: state.DistCpCopier}))
+	r.wantTidy()
+	status, err := java.Stat(dir + "/f")
+	r.must(err)
+	if got, err := java.ReadFile(dir + "/f"); string(got) != data || !status.ErasureCoded || r.on(dir) != "sc1" {
+		t.Errorf("on %s the file is %+v, and reading it gives %d bytes (%v)", r.on(dir), status, len(got), err)
+	}
+}

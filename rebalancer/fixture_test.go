@@ -217,3 +217,9 @@ func (f *fixture) idle() (jobs []*state.Job) {
 }
 
 var anHour = state.MoveOptions{Grace: new(time.Hour)}
+
+func slow(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
+}

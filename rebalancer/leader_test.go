@@ -14,6 +14,7 @@ import (
 )
 
 func TestStandbyTakesOverAndKeepsTheCopy(t *testing.T) {
+	slow(t)
 	f := start(t, fedtest.Options{}, rebalancer.Config{})
 	f.rebalancer.Close()
 	relay := fedtest.StartRelay(t, f.Etcd)

@@ -1,10 +1,13 @@
 package rebalancer_test
 
 import (
+	"fmt"
 	"io"
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/watershed-fs/watershed/internal/fedtest"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
@@ -186,6 +189,7 @@ func TestWritesBehindTheRoutersKeepTheSource(t *testing.T) {
 }
 
 func TestTargetFillsUp(t *testing.T) {
+	slow(t)
 	f := start(t, fedtest.Options{Capacity: 8 << 20}, rebalancer.Config{})
 	ctx, target := t.Context(), f.Direct("sc1")
 	f.fill("/m/first", 1<<20)
@@ -226,5 +230,32 @@ func TestPauseResumeAbort(t *testing.T) {
 		f.wantFailure(id, state.Aborted, "aborted")
 	})
 	f.wantOn("sc1", "/m")
+	f.wantTidy()
+}
+
+func TestManyOpenFilesPutOffTheCommit(t *testing.T) {
+	slow(t)
+	f := start(t, fedtest.Options{}, rebalancer.Config{})
+	writers := make([]*hdfsclient.Writer, 501)
+	var g errgroup.Group
+	g.SetLimit(32)
+	for i := range writers {
+		g.Go(func() (err error) {
+			writers[i], err = f.c.Create(t.Context(), fmt.Sprintf("/warehouse/table/_temporary/attempt_%06d/part-%05d.parquet", i%20, i), hdfsclient.CreateOptions{Parents: true})
+			return err
+		})
+	}
+	f.must(g.Wait())
+	id := f.submit("/warehouse/table", "sc1", state.MoveOptions{})
+	movetest.Await(t, f.Store, id, func(j *state.Job) bool { return strings.Contains(j.Note, "501 are") })
+	f.must(writers[0].Close())
+	job := f.finish(id)
+	for _, w := range writers[1:] {
+		g.Go(w.Close)
+	}
+	if f.must(g.Wait()); job.LeftBehind != 500 {
+		t.Errorf("%d files were left behind", job.LeftBehind)
+	}
+	t.Logf("the pause was %v", job.Pause)
 	f.wantTidy()
 }

@@ -42,6 +42,9 @@ func TestChangesDuringAMove(t *testing.T) {
 			f.must(err, f.c.WriteFile(ctx, m+"/f", make([]byte, old.Length), hdfsclient.CreateOptions{Overwrite: true}))
 			f.must(f.c.SetTimes(ctx, m+"/f", old.ModTime, old.AccessTime))
 		},
+		"quota": func(_, m string) {
+			f.must(f.c.SetQuota(ctx, m+"/d", hdfsclient.Quota{}, hdfsclient.Quota{Names: hdfsclient.Limit{Set: true, Max: 3}}))
+		},
 		"truncate": func(_, m string) { _, err := f.c.Truncate(ctx, m+"/f", 0); f.must(err) },
 		"concat": func(_, m string) {
 			f.must(f.c.Call(ctx, "concat", &hdfspb.ConcatRequest{Target: new(m + "/d/g"), Sources: []string{m + "/d/h"}}, nil))
@@ -59,6 +62,9 @@ func TestChangesDuringAMove(t *testing.T) {
 		change(top, m)
 		f.unchangedBy(top, func() { f.cutOver(id) })
 		f.wantOn("sc1", m)
+	}
+	if quota, err := f.c.Quota(ctx, "/top-quota/m/d"); quota.Names.Max != 3 {
+		t.Errorf("the quota is %+v (%v)", quota, err)
 	}
 	f.wantOn("sc1", "/alias/via-alias")
 	f.wantOn("sc2", "/top-alias/m/mounted/f", "/top-across/m/t/f")
@@ -119,6 +125,7 @@ func TestResendAfterTheCommit(t *testing.T) {
 }
 
 func TestARouterTakesItsNotesWithIt(t *testing.T) {
+	slow(t)
 	f := start(t, fedtest.Options{Routers: 1, Router: router.Config{LeaseTimeout: time.Second}}, rebalancer.Config{})
 	relay := fedtest.StartRelay(t, f.Etcd)
 	doomed := f.Client(f.AddRouter(relay.Addr), "")
@@ -141,6 +148,7 @@ func TestARouterTakesItsNotesWithIt(t *testing.T) {
 }
 
 func TestWritersFasterThanTheCopyAreSlowed(t *testing.T) {
+	slow(t)
 	f := start(t, fedtest.Options{}, rebalancer.Config{})
 	f.fill("/m/start", 256<<10)
 	var stop atomic.Bool

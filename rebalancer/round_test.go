@@ -78,6 +78,7 @@ func TestDrainingKeepsWhatIsPinned(t *testing.T) {
 }
 
 func TestAbortingARoundAndQueueing(t *testing.T) {
+	slow(t)
 	f := skewed(t)
 	first := movetest.Submit(t, f.Store, state.Job{Kind: state.RunJob, Options: state.MoveOptions{AwaitCutOver: true}})
 	movetest.Await(t, f.Store, first, func(j *state.Job) bool { return len(j.Moves) > 0 && j.Moves[0].Step == state.Ready })
@@ -94,6 +95,7 @@ func TestAbortingARoundAndQueueing(t *testing.T) {
 }
 
 func TestPeriodicRounds(t *testing.T) {
+	slow(t)
 	f := skewed(t)
 	f.setPolicy(func(p *state.Policy) { p.Periodic, p.Interval = true, time.Second })
 	var rounds, moves int

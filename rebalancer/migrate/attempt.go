@@ -52,8 +52,12 @@ func (m *move) carry(ctx context.Context) error {
 		var err error
 		_, uncarriable := errors.AsType[*copier.Refusal](cause)
 		switch {
-		case cause == nil, ctx.Err() != nil, errors.Is(cause, errUnclaimed):
+		case cause == nil, errors.Is(cause, errUnclaimed):
 			return cause
+		case ctx.Err() != nil: // Writers should not stay slowed while nobody copies.
+			ctx, cancel := linger(ctx)
+			defer cancel()
+			return errors.Join(cause, m.standDown(ctx, "waiting for a rebalancer"))
 		case errors.Is(cause, errAborted), errors.As(cause, new(refusal)), uncarriable:
 			return m.rollBack(ctx, cause)
 		case errors.Is(cause, errPaused):

@@ -24,7 +24,7 @@ var errNotReady = errors.New("the copy is not complete")
 // and the job is not Committed, writes have resumed and catching up goes on.
 // work ends on an abort or a pause, which never cut a journal write short here.
 func (a *attempt) cutOver(ctx, work context.Context) error {
-	// Whatever can be done to the stubs and the hidden folders beforehand is.
+	// Neither of these should take up time in the freeze.
 	if err := a.changes.Prepare(work, a.job.From); err != nil {
 		return err
 	}
@@ -132,7 +132,7 @@ func (a *attempt) equalize(ctx context.Context) error {
 	case a.whole || from != a.from || root.IsOpen():
 		err = errNotReady
 	default:
-		if err = a.pass(ctx, from, root); err == nil && len(a.dirty) > 0 {
+		if err = a.pass(ctx, from, root); err == nil && (len(a.dirty) > 0 || len(a.seen.open) > maxLeftBehind) {
 			err = errNotReady
 		}
 	}

@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
@@ -14,6 +15,8 @@ const (
 	progressInterval = 200 * time.Millisecond
 	// idleInterval is the time between the rounds of a move that is waiting.
 	idleInterval = time.Second
+	// maxLeftBehind keeps the commit, which names each open file, within one etcd request.
+	maxLeftBehind = 500
 )
 
 // nextRound returns an Edit that makes the routers publish their notes, and writes the job.
@@ -62,6 +65,8 @@ func (a *attempt) catchUp(ctx context.Context) error {
 			return refuse("%s was opened for writing again", a.job.Path)
 		case root.IsOpen():
 			next.Note = "waiting for the file to be closed"
+		case len(a.seen.open) > maxLeftBehind:
+			next.Note = fmt.Sprintf("waiting until no more than %d files are open for writing; %d are", maxLeftBehind, len(a.seen.open))
 		case whole:
 			continue
 		case a.options().AwaitCutOver && !control.CutOver:

@@ -21,7 +21,9 @@ const (
 
 // Describe tells a Ticket what a method can do.
 func Describe(t *gate.Ticket, m *calls.Method) {
-	t.Write, t.Deep, t.Subtree = m.Write, m.Deep(), m.Kind == calls.Rename || m.Kind == calls.Delete
+	t.Write, t.Deep = m.Write, m.Deep()
+	// Reading a quota makes a stock NameNode walk the subtree, so a move does that only for paths noted like this.
+	t.Subtree = m.Kind == calls.Rename || m.Kind == calls.Delete || m.Kind == calls.SetQuota
 }
 
 // Prepare reads the request's paths into its Ticket. A call that is routed by
