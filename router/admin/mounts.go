@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -179,11 +180,21 @@ func describeEntry(e *mount.Entry) string {
 	add(e.Group != "", "group %s", e.Group)
 	add(e.Mode != defaultMode, "mode %03o", e.Mode)
 	add(e.NameQuota != 0, "name quota %d", e.NameQuota)
-	add(e.SpaceQuota != 0, "space quota %d", e.SpaceQuota)
+	add(e.SpaceQuota != 0, "space quota %s", exactSize(e.SpaceQuota))
 	if len(options) == 0 {
 		return joinLocations(e.Destinations)
 	}
 	return joinLocations(e.Destinations) + " (" + strings.Join(options, ", ") + ")"
+}
+
+// exactSize rounds nothing, so that two quotas that differ never read the same.
+func exactSize(bytes int64) string {
+	for _, text := range []string{humanize.IBytes(uint64(bytes)), humanize.Bytes(uint64(bytes))} {
+		if back, err := humanize.ParseBytes(text); err == nil && back == uint64(bytes) {
+			return text
+		}
+	}
+	return humanize.Comma(bytes) + " B"
 }
 
 func orderOf(e *mount.Entry) mount.Order {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -153,5 +154,8 @@ func sameAddress(ctx context.Context, a, b string) bool {
 	}
 	ipsA, _ := net.DefaultResolver.LookupHost(ctx, hostA) // A name that does not resolve matches nothing.
 	ipsB, _ := net.DefaultResolver.LookupHost(ctx, hostB)
+	if own, _ := os.Hostname(); hostA == own { // So a router that listens on every interface is known.
+		ipsA = append(ipsA, "127.0.0.1", "::1")
+	}
 	return slices.ContainsFunc(ipsA, func(ip string) bool { return slices.Contains(ipsB, ip) })
 }

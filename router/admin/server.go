@@ -55,6 +55,7 @@ func NewServer(cfg Config) *grpc.Server {
 	s := &service{Config: cfg}
 	adminpb.RegisterAdminServer(server, s)
 	adminpb.RegisterRebalanceServer(server, s)
+	adminpb.RegisterElasticityServer(server, elasticity{service: s})
 	return server
 }
 

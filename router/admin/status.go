@@ -81,7 +81,7 @@ func (s *service) describeSubclusters(ctx context.Context, st *state.State, repo
 func (s *service) describeSubcluster(ctx context.Context, sc *state.Subcluster, health state.Health) *adminpb.Subcluster {
 	d := &adminpb.Subcluster{
 		Name: sc.Name, BuiltIn: sc.BuiltIn, Disabled: sc.Disabled,
-		ProxyUser: sc.ProxyUser, Superuser: sc.Superuser, ObserverReads: sc.ObserverReads,
+		ProxyUser: sc.ProxyUser, Superuser: sc.Superuser, ObserverReads: sc.ObserverReads, Steered: sc.Steered,
 		Capacity: health.Capacity, Used: health.Used, Remaining: health.Remaining, Measured: timestamp(health.Measured),
 	}
 	for _, addr := range sc.NameNodes {

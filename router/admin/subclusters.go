@@ -34,7 +34,14 @@ func (s *service) AddSubcluster(ctx context.Context, req *adminpb.SubclusterRequ
 }
 
 func (s *service) UpdateSubcluster(ctx context.Context, req *adminpb.SubclusterRequest) (*adminpb.Outcome, error) {
+	unsteering, err := s.checkUnsteering(ctx, req)
+	if err != nil {
+		return nil, err
+	}
 	outcome, err := s.putSubcluster(ctx, req, func(st *state.State) (*state.Subcluster, error) { return subclusterNamed(st, req.GetName()) })
+	if err == nil && unsteering {
+		err = s.Store.DropElasticity(ctx, req.GetName())
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -45,6 +52,27 @@ func (s *service) UpdateSubcluster(ctx context.Context, req *adminpb.SubclusterR
 		verb = "enabled"
 	}
 	return s.record(outcome, verb+" subcluster "+req.GetName())
+}
+
+// checkUnsteering reports whether a request ends a subcluster's steering, and
+// refuses that while nodes are parked: nothing would wake them again.
+func (s *service) checkUnsteering(ctx context.Context, req *adminpb.SubclusterRequest) (bool, error) {
+	if req.Steered == nil || req.GetSteered() {
+		return false, nil
+	}
+	st, err := s.latest(ctx)
+	if err != nil || st.Subclusters[req.GetName()] == nil || !st.Subclusters[req.GetName()].Steered {
+		return false, err
+	}
+	return true, s.checkAwake(ctx, req.GetName())
+}
+
+func (s *service) checkAwake(ctx context.Context, name string) error {
+	steering, err := brief(ctx, func(ctx context.Context) (*state.Steering, error) { return s.Store.Steering(ctx, name) })
+	if err == nil && len(steering.Maintenance) > 0 {
+		err = status.Errorf(codes.FailedPrecondition, "%d of %s's nodes are parked; wake them first with `watershed subcluster resize`", len(steering.Maintenance), name)
+	}
+	return err
 }
 
 // putSubcluster lays a request over the record that base returns.
@@ -65,6 +93,9 @@ func (s *service) putSubcluster(ctx context.Context, req *adminpb.SubclusterRequ
 		assign(&sc.Superuser, req.Superuser)
 		assign(&sc.ObserverReads, req.ObserverReads)
 		assign(&sc.Disabled, req.Disabled)
+		if assign(&sc.Steered, req.Steered); sc.Steered && sc.BuiltIn {
+			return fmt.Errorf("%s is built in, and is elastic without steering", sc.Name)
+		}
 		return e.PutSubcluster(st, sc)
 	}
 	st, err := s.latest(ctx)

@@ -456,6 +456,7 @@ type Subcluster struct {
 	Remaining int64 `protobuf:"varint,10,opt,name=remaining,proto3" json:"remaining,omitempty"`
 	// When the space was read; absent if it never was.
 	Measured      *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=measured,proto3" json:"measured,omitempty"`
+	Steered       bool                   `protobuf:"varint,12,opt,name=steered,proto3" json:"steered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -567,6 +568,13 @@ func (x *Subcluster) GetMeasured() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Subcluster) GetSteered() bool {
+	if x != nil {
+		return x.Steered
+	}
+	return false
+}
+
 type NameNode struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Address string                 `protobuf:"bytes,1,opt,name=address,proto3" json:"address,omitempty"`
@@ -631,7 +639,9 @@ type SubclusterRequest struct {
 	ObserverReads *bool    `protobuf:"varint,5,opt,name=observer_reads,json=observerReads,proto3,oneof" json:"observer_reads,omitempty"`
 	Disabled      *bool    `protobuf:"varint,6,opt,name=disabled,proto3,oneof" json:"disabled,omitempty"`
 	// Do not call the NameNodes.
-	NoCheck       bool `protobuf:"varint,7,opt,name=no_check,json=noCheck,proto3" json:"no_check,omitempty"`
+	NoCheck bool `protobuf:"varint,7,opt,name=no_check,json=noCheck,proto3" json:"no_check,omitempty"`
+	// Makes a stock subcluster elastic.
+	Steered       *bool `protobuf:"varint,8,opt,name=steered,proto3,oneof" json:"steered,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -711,6 +721,13 @@ func (x *SubclusterRequest) GetDisabled() bool {
 func (x *SubclusterRequest) GetNoCheck() bool {
 	if x != nil {
 		return x.NoCheck
+	}
+	return false
+}
+
+func (x *SubclusterRequest) GetSteered() bool {
+	if x != nil && x.Steered != nil {
+		return *x.Steered
 	}
 	return false
 }
@@ -1725,7 +1742,7 @@ const file_router_admin_adminpb_admin_proto_rawDesc = "" +
 	"\tsafe_mode\x18\x01 \x01(\bR\bsafeMode\"\x18\n" +
 	"\x16ListSubclustersRequest\"[\n" +
 	"\x17ListSubclustersResponse\x12@\n" +
-	"\vsubclusters\x18\x01 \x03(\v2\x1e.watershed.admin.v1.SubclusterR\vsubclusters\"\xfe\x02\n" +
+	"\vsubclusters\x18\x01 \x03(\v2\x1e.watershed.admin.v1.SubclusterR\vsubclusters\"\x98\x03\n" +
 	"\n" +
 	"Subcluster\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12;\n" +
@@ -1741,10 +1758,11 @@ const file_router_admin_adminpb_admin_proto_rawDesc = "" +
 	"\x04used\x18\t \x01(\x03R\x04used\x12\x1c\n" +
 	"\tremaining\x18\n" +
 	" \x01(\x03R\tremaining\x126\n" +
-	"\bmeasured\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\bmeasured\"8\n" +
+	"\bmeasured\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\bmeasured\x12\x18\n" +
+	"\asteered\x18\f \x01(\bR\asteered\"8\n" +
 	"\bNameNode\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
-	"\x04role\x18\x02 \x01(\tR\x04role\"\xb2\x02\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\"\xdd\x02\n" +
 	"\x11SubclusterRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1d\n" +
 	"\n" +
@@ -1754,12 +1772,15 @@ const file_router_admin_adminpb_admin_proto_rawDesc = "" +
 	"\tsuperuser\x18\x04 \x01(\tH\x01R\tsuperuser\x88\x01\x01\x12*\n" +
 	"\x0eobserver_reads\x18\x05 \x01(\bH\x02R\robserverReads\x88\x01\x01\x12\x1f\n" +
 	"\bdisabled\x18\x06 \x01(\bH\x03R\bdisabled\x88\x01\x01\x12\x19\n" +
-	"\bno_check\x18\a \x01(\bR\anoCheckB\r\n" +
+	"\bno_check\x18\a \x01(\bR\anoCheck\x12\x1d\n" +
+	"\asteered\x18\b \x01(\bH\x04R\asteered\x88\x01\x01B\r\n" +
 	"\v_proxy_userB\f\n" +
 	"\n" +
 	"_superuserB\x11\n" +
 	"\x0f_observer_readsB\v\n" +
-	"\t_disabled\"-\n" +
+	"\t_disabledB\n" +
+	"\n" +
+	"\b_steered\"-\n" +
 	"\x17RemoveSubclusterRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\">\n" +
 	"\bLocation\x12\x1e\n" +
