@@ -44,14 +44,14 @@ type inode struct {
 	quota  hdfsclient.Quota
 }
 
-func (s *side) inspect(ctx context.Context, rel string, status *hdfsclient.Status) (n inode, err error) {
+func (s *side) inspect(ctx context.Context, rel string, status *hdfsclient.Status, d depth) (n inode, err error) {
 	n.Status = status
 	if status.HasACL {
 		if n.acl, err = s.Client.ACL(ctx, s.at(rel)); err != nil {
 			return n, err
 		}
 	}
-	if status.IsDir() {
+	if status.IsDir() && d > inodeButQuota {
 		if n.quota, err = s.Client.Quota(ctx, s.at(rel)); err != nil {
 			return n, err
 		}
@@ -161,13 +161,13 @@ func (p *pass) syncXAttrs(rel string, src, dst inode) error {
 }
 
 // syncAttributes repairs whatever differs, but for what syncInherited sets. Times go last.
-func (p *pass) syncAttributes(rel string, srcStatus, dstStatus *hdfsclient.Status) error {
+func (p *pass) syncAttributes(rel string, srcStatus, dstStatus *hdfsclient.Status, d depth) error {
 	to, at := p.to.Client, p.to.at(rel)
-	src, err := p.from.inspect(p.ctx, rel, srcStatus)
+	src, err := p.from.inspect(p.ctx, rel, srcStatus, d)
 	if err != nil {
 		return err
 	}
-	dst, err := p.to.inspect(p.ctx, rel, dstStatus)
+	dst, err := p.to.inspect(p.ctx, rel, dstStatus, d)
 	if err != nil {
 		return err
 	}
@@ -177,9 +177,10 @@ func (p *pass) syncAttributes(rel string, srcStatus, dstStatus *hdfsclient.Statu
 	if err := p.syncXAttrs(rel, src, dst); err != nil {
 		return err
 	}
-	if src.IsDir() {
+	if src.IsDir() && d > inodeButQuota {
 		p.quotas.set(rel, dst.quota, src.quota)
-	} else if src.Replication != dst.Replication && src.ErasureCoding == "" {
+	}
+	if !src.IsDir() && src.Replication != dst.Replication && src.ErasureCoding == "" {
 		if err := to.SetReplication(p.ctx, at, src.Replication); err != nil {
 			return err
 		}

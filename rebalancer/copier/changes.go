@@ -15,12 +15,14 @@ type Change struct {
 	// Recursive covers all that is under a folder, as after a rename or a delete.
 	// Without it, a folder that both sides have gets only its own attributes.
 	Recursive bool
+	// SameQuota says that a folder's quota has not changed. That saves asking
+	// for it, which makes a stock NameNode walk the folder's tree.
+	SameQuota bool
 }
 
 // SyncChanges is Sync for the given paths alone, in a time that does not depend
 // on the rest of the tree. It makes folders that are missing above them and
-// repairs their parents' times, so parents need not be named. Better that they
-// are not: a stock NameNode walks a folder's tree when asked for its quota.
+// repairs their parents' times, so parents need not be named.
 func (c *Copier) SyncChanges(ctx context.Context, changes []Change) (Result, error) {
 	spots := map[string]*spot{}
 	for _, change := range changes {
@@ -31,7 +33,8 @@ func (c *Copier) SyncChanges(ctx context.Context, changes []Change) (Result, err
 		for at := rel; spots[at] == nil; at = parent(at) {
 			spots[at] = new(spot)
 		}
-		spots[rel].named, spots[rel].whole = true, spots[rel].whole || change.Recursive
+		s := spots[rel]
+		s.named, s.whole, s.quota = true, s.whole || change.Recursive, s.quota || !change.SameQuota
 	}
 	return c.run(ctx, func(p *pass) error { return p.syncSpots(spots) })
 }
@@ -40,6 +43,7 @@ func (c *Copier) SyncChanges(ctx context.Context, changes []Change) (Result, err
 type spot struct {
 	src, dst *hdfsclient.Status
 	named    bool
+	quota    bool // its quota may have changed
 	whole    bool // it is to be synced with all that is under it
 	touched  bool // an entry of it was synced
 }
@@ -86,8 +90,10 @@ func (p *pass) syncSpots(spots map[string]*spot) error {
 	return each(func(rel string, s *spot) (bool, func() error) {
 		switch {
 		case s.whole || covered(rel):
-		case s.named:
+		case s.quota:
 			return true, func() error { return p.syncPath(rel, inodeOnly) }
+		case s.named:
+			return false, func() error { return p.syncPath(rel, inodeButQuota) }
 		case s.touched:
 			return false, func() error { return p.to.Client.SetTimes(p.ctx, p.to.at(rel), s.src.ModTime, s.src.AccessTime) }
 		}

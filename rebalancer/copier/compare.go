@@ -63,11 +63,11 @@ func (c *comparison) compare(rel string, srcStatus, dstStatus *hdfsclient.Status
 		c.note(rel, fmt.Sprintf("type is %v, not %v", dstStatus.Type, srcStatus.Type))
 		return nil
 	}
-	src, err := c.from.inspect(c.ctx, rel, srcStatus)
+	src, err := c.from.inspect(c.ctx, rel, srcStatus, inodeOnly)
 	if err != nil {
 		return err
 	}
-	dst, err := c.to.inspect(c.ctx, rel, dstStatus)
+	dst, err := c.to.inspect(c.ctx, rel, dstStatus, inodeOnly)
 	if err != nil {
 		return err
 	}

@@ -131,6 +131,14 @@ func TestQuotasDoNotStopTheCopy(t *testing.T) {
 	if f.wantEqual(); must(f.to.Client.Quota(ctx, "/dst/q")) != tight {
 		t.Error("the quota was not put back")
 	}
+
+	f.check(f.from.Client.SetQuota(ctx, "/src/q", tight, hdfsclient.Quota{}))
+	must(c.SyncChanges(ctx, []Change{{Path: "q", SameQuota: true}}))
+	if must(f.to.Client.Quota(ctx, "/dst/q")) != tight {
+		t.Error("a quota that was said to be the same was looked at")
+	}
+	must(c.SyncChanges(ctx, []Change{{Path: "q"}, {Path: "q", SameQuota: true}}))
+	f.wantEqual()
 }
 
 func TestFullDestination(t *testing.T) {

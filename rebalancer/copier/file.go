@@ -33,7 +33,7 @@ func (p *pass) syncFile(rel string, src, dst *hdfsclient.Status) (err error) {
 	if err := p.syncInherited(rel, src, dst); err != nil {
 		return err
 	}
-	if err := p.syncAttributes(rel, src, dst); err != nil {
+	if err := p.syncAttributes(rel, src, dst, inodeOnly); err != nil {
 		return err
 	}
 	p.count(Totals{Files: 1, Bytes: src.Length})
@@ -133,7 +133,7 @@ var errMismatch = errors.New("the copy's checksum differs from the source's")
 // its times only once it is verified.
 func (p *pass) replace(rel string, status, old *hdfsclient.Status) (err error) {
 	to, at := p.to.Client, p.to.at(rel)
-	src, err := p.from.inspect(p.ctx, rel, status)
+	src, err := p.from.inspect(p.ctx, rel, status, inodeOnly)
 	if err != nil {
 		return err
 	}
@@ -203,5 +203,5 @@ func (p *pass) extend(rel string, src, old *hdfsclient.Status) (err error) {
 	if err := p.syncInherited(rel, src, dst); err != nil {
 		return err
 	}
-	return p.syncAttributes(rel, src, dst)
+	return p.syncAttributes(rel, src, dst, inodeOnly)
 }

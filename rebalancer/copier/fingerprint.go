@@ -22,7 +22,7 @@ func Fingerprint(ctx context.Context, t Tree, o Options) (string, error) {
 	var sum, count atomic.Uint64
 	s := &side{Tree: t}
 	err := t.walkAll(ctx, &o, func(rel string, status *hdfsclient.Status) error {
-		n, err := s.inspect(ctx, rel, status)
+		n, err := s.inspect(ctx, rel, status, inodeOnly)
 		if err != nil {
 			return err
 		}

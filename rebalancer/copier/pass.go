@@ -16,11 +16,12 @@ import (
 const maxTries = 4
 
 // depth says how much of a folder is meant.
-type depth bool
+type depth int
 
 const (
-	inodeOnly depth = false
-	wholeTree depth = true
+	inodeButQuota depth = iota
+	inodeOnly
+	wholeTree
 )
 
 // A pass is one run of a Copier.
@@ -158,7 +159,7 @@ func (p *pass) syncFolder(rel string, src, dst *hdfsclient.Status, d depth) (err
 		if dst, err = to.Stat(p.ctx, at); err != nil {
 			return err
 		}
-		existing = noEntries
+		existing, d = noEntries, max(d, inodeOnly)
 	}
 	if err := p.syncInherited(rel, src, dst); err != nil {
 		return err
@@ -175,5 +176,5 @@ func (p *pass) syncFolder(rel string, src, dst *hdfsclient.Status, d depth) (err
 			return err
 		}
 	}
-	return p.syncAttributes(rel, src, dst)
+	return p.syncAttributes(rel, src, dst, d)
 }

@@ -23,7 +23,7 @@ func randomPath(random *rand.Rand) (rel string) {
 func (f *fixture) mutate(random *rand.Rand) []Change {
 	c, ctx, rel := f.from.Client, f.Context(), randomPath(random)
 	at, n := f.from.at(rel), random.IntN(1<<16)
-	changes := []Change{{Path: rel}}
+	changes := []Change{{Path: rel, SameQuota: n%2 == 0}}
 	var err error
 	switch random.IntN(16) {
 	case 0, 1, 2:
@@ -34,7 +34,7 @@ func (f *fixture) mutate(random *rand.Rand) []Change {
 		changes[0].Recursive = true
 		_, err = c.Delete(ctx, at, true)
 	case 5, 6:
-		changes = []Change{{rel, true}, {randomPath(random), true}}
+		changes = []Change{{Path: rel, Recursive: true}, {Path: randomPath(random), Recursive: true}}
 		err = c.Rename(ctx, at, f.from.at(changes[1].Path), true)
 	case 7:
 		err = f.add(f.from, rel, someBytes(n, 300))
