@@ -39,7 +39,7 @@ func raceDistCp(b *testing.B, syncOnClose string, files, size int, amount float6
 	syscall.Sync() // so that no lap pays for writing the source out
 	times := laps{}
 	lap := func(name string, work func()) {
-		times.time(name, work)
+		times.time(b, name, work)
 		if s, err := to.Client.Summary(b.Context(), to.Path); err != nil || s.GetLength() != uint64(files*size) {
 			b.Fatalf("%s copied %v: %v", name, s, err)
 		}

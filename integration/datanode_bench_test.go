@@ -19,10 +19,13 @@ import (
 // laps holds the times of the contenders in a benchmark, by name.
 type laps map[string][]time.Duration
 
-func (l laps) time(name string, work func()) {
+func (l laps) time(b *testing.B, name string, work func()) {
 	start := time.Now()
 	work()
 	l[name] = append(l[name], time.Since(start))
+	if testing.Verbose() {
+		b.Log(name, time.Since(start))
+	}
 }
 
 // report gives each contender's median rate. Its first lap was a warm-up.
@@ -72,8 +75,8 @@ func BenchmarkStreaming(b *testing.B) {
 			round := func() {
 				for _, side := range sides {
 					c := rawClient(b, side.addr)
-					times.time(side.name+"-write", func() { write(b, c) })
-					times.time(side.name+"-read", func() { read(b, c) })
+					times.time(b, side.name+"-write", func() { write(b, c) })
+					times.time(b, side.name+"-read", func() { read(b, c) })
 					clearAway(b, c, "/stream")
 				}
 			}
