@@ -12,7 +12,7 @@ func newUp() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "up",
 		Short: "Run a whole federation in one process",
-		Long: `Run a whole federation in one process: etcd, routers, a rebalancer, and built-in subclusters
+		Long: `Run a whole federation in one process: etcd, routers, a rebalancer, a controller, and built-in subclusters
 named sc0, sc1, ... with / mounted on sc0:/. It keeps its data in --dir across restarts.
 With --subclusters 0 it fronts existing HDFS clusters; add them with "watershed subcluster add".`,
 		Example: "  watershed up\n  watershed up --dir /var/lib/watershed --subclusters 0 --listen 0.0.0.0:8020",
@@ -28,13 +28,13 @@ With --subclusters 0 it fronts existing HDFS clusters; add them with "watershed 
 	settings.RateVar(flags, &cfg.Bandwidth, "bandwidth", "the most that each DataNode sends, and receives, each second (default: no limit)")
 	superuser := ownSuperuserFlag(flags)
 	routerFlags(flags, &cfg.Addresses, &cfg.Frontend)
-	rebalancerConfig := rebalancerFlags(flags)
+	rebalancerConfig, controllerConfig := rebalancerFlags(flags), controllerFlags(flags)
 	return server(cmd, func(log *zap.Logger) (err error) {
 		if cfg.Superuser, err = superuser(); err != nil {
 			return err
 		}
 		cfg.Subclusters, cfg.DataNodes = given(flags, "subclusters", subclusters), given(flags, "datanodes", dataNodes)
-		cfg.Rebalancer, cfg.Logger = rebalancerConfig(), log
+		cfg.Rebalancer, cfg.Controller, cfg.Logger = rebalancerConfig(), controllerConfig(), log
 		f, err := allinone.Start(cmd.Context(), cfg)
 		if err != nil {
 			return err

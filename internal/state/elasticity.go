@@ -69,7 +69,7 @@ func (e *Elasticity) Check() error {
 type ElasticStatus struct {
 	Subcluster string `json:"subcluster"`
 	// Serial is that of the Elasticity that the controller has acted on. Surveyed
-	// is the one as of which it last counted the blocks.
+	// is the one as of which it last counted the blocks, or found that it could not.
 	Serial   int64 `json:"serial"`
 	Surveyed int64 `json:"surveyed"`
 	// Layout is the one in force, as package layout encodes it. Routers steer a

@@ -31,8 +31,8 @@ type Config struct {
 	// Superuser makes the calls to NameNodes, unless a subcluster names another.
 	Superuser string
 	// Connect reaches a subcluster, whose Superuser is filled in. The default is ConnectBuiltIn.
-	// Unless the subcluster is marked as built in or has an Elasticity, a failure
-	// is taken to mean that it is not elastic, and is tried again only rarely.
+	// Unless the subcluster is marked as built in or has been reached before, a failure
+	// is taken to mean that it is not elastic. It is then tried again rarely, or when asked about.
 	Connect func(ctx context.Context, sc *state.Subcluster, wanted *state.Elasticity) (Subcluster, error)
 
 	// PowerHook, if set, is the program that turns parked nodes off and on. It is

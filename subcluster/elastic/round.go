@@ -50,7 +50,7 @@ func (s *steward) round(ctx context.Context, now time.Time) error {
 	}
 	switch {
 	case o.Starting:
-		s.status.Settled, s.status.Note = false, "the NameNode is starting"
+		s.status.Settled, s.status.Note, s.status.Surveyed = false, "the NameNode is starting", s.wanted.Serial
 	case due:
 		if err := s.scan(ctx, resize, nodes, o, pace, now); err != nil {
 			return err
@@ -94,6 +94,9 @@ func (s *steward) scan(ctx context.Context, resize *layout.Resize, nodes []layou
 		return err
 	}
 	s.status.Settled = !waiting && (!pace.Aggressive || mender.Backlog == 0)
+	if !waiting && !s.status.Settled {
+		s.status.Note = "restoring the layout"
+	}
 	if len(resize.Moves()) > 0 {
 		s.startBatch(ctx, resize.Moves(), math.Inf(1), &s.status.CleanUp)
 	} else if len(mender.Moves()) > 0 {

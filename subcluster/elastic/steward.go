@@ -84,8 +84,9 @@ func (s *steward) run(ctx context.Context) {
 		switch {
 		case err == nil || ctx.Err() != nil:
 			complaint = ""
-		case s.cluster == nil && !s.record.BuiltIn && s.wanted.Serial == 0 && s.inForce == nil && s.power != nil:
+		case s.cluster == nil && !s.record.BuiltIn && s.inForce == nil && s.power != nil:
 			pause = probeEvery
+			s.complain(ctx, err)
 		default:
 			if err.Error() != complaint {
 				s.Logger.Warn("cannot look after the layout", zap.Error(err))
@@ -151,7 +152,8 @@ func (s *steward) complain(ctx context.Context, cause error) {
 		return
 	}
 	s.seen = ""
-	s.status.Serial, s.status.Settled, s.status.Failure = s.wanted.Serial, false, cause.Error()
+	s.status.Serial, s.status.Surveyed = s.wanted.Serial, s.wanted.Serial
+	s.status.Settled, s.status.Note, s.status.Failure = false, "", cause.Error()
 	if err := s.publish(ctx); err != nil {
 		s.Logger.Debug("cannot publish the failure", zap.Error(err))
 	}

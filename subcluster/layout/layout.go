@@ -114,8 +114,8 @@ func (l *Layout) heads(depth int) (ids []string) {
 	return ids
 }
 
-// wanted is Size within its bounds.
-func (l *Layout) wanted() int {
+// Wanted returns Size within its bounds.
+func (l *Layout) Wanted() int {
 	if l.Size == 0 {
 		return l.Len()
 	}

@@ -82,7 +82,11 @@ type Mender struct {
 	lack   [][]float64
 	hungry [][]int
 	given  map[string]int
-	// Backlog is the bytes of all the moves found, also of those past MaxMoves.
+	// found is the bytes of all the moves found, also of those past MaxMoves, and
+	// hunger what the hungry positions lack.
+	found, hunger int64
+	// Backlog estimates the bytes that this round and later ones will move. It is
+	// zero only if no move was found.
 	Backlog int64
 }
 
@@ -100,6 +104,7 @@ func NewMender(c *Census, nodes []Node) *Mender {
 			}
 			if lack[position] > max(fewBlocks, fewPercent*due) && m.serves(id) {
 				m.hungry[chain] = append(m.hungry[chain], position)
+				m.hunger += int64(lack[position]) * (c.Bytes / int64(c.Blocks))
 			}
 		}
 		m.lack = append(m.lack, lack)
@@ -132,7 +137,8 @@ func (m *Mender) Add(b Block) {
 	m.given[move.To]++
 	m.lack[chain][m.position(chain, move.To)]--
 	m.lack[chain][m.position(chain, move.From)]++
-	m.Backlog += b.Size
+	m.found += b.Size
+	m.Backlog = max(m.found, m.hunger, 1)
 	m.add(move)
 }
 

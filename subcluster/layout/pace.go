@@ -25,7 +25,7 @@ func (p Pace) nodesFor(rate float64) int { return int(math.Ceil(min(rate/p.NodeR
 // Offload returns the smallest offload set that takes the first replicas of the
 // writes. Past one awake node in Replication, the others would be the bottleneck.
 func (p Pace) Offload(l *Layout, d Demand) int {
-	return max(l.Primaries, min(p.nodesFor(d.Write), (l.wanted()+l.Shape.Replication-1)/l.Shape.Replication))
+	return max(l.Primaries, min(p.nodesFor(d.Write), (l.Wanted()+l.Shape.Replication-1)/l.Shape.Replication))
 }
 
 // MigrationRate returns the bytes per second at which to work off a backlog that

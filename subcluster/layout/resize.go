@@ -71,7 +71,9 @@ func (r *Resize) wantRoom(order []string, percent int64) bool {
 	const largestDisk = 640 << 30 // on larger ones, the same number of bytes will do
 	short := min(r.Shape.Replication, r.size)
 	for _, id := range order {
-		if n := r.node(id); short > 0 && n.Free > min(n.Capacity, largestDisk)/100*percent && !r.failed(id) {
+		n := r.node(id)
+		unknown := n.Waking && n.Capacity == 0
+		if short > 0 && (unknown || n.Free > min(n.Capacity, largestDisk)/100*percent) && !r.failed(id) {
 			r.wanted[id] = true
 			short--
 		}

@@ -94,7 +94,7 @@ type geometry struct {
 }
 
 func (l *Layout) geometry() geometry {
-	g := geometry{Layout: l, tiers: l.tiers(), groups: l.columns(), rank: positions(l.Order()), size: l.wanted()}
+	g := geometry{Layout: l, tiers: l.tiers(), groups: l.columns(), rank: positions(l.Order()), size: l.Wanted()}
 	for _, chain := range l.Chains {
 		g.at = append(g.at, positions(chain))
 	}

@@ -1,5 +1,5 @@
 // Package allinone runs a whole federation in one process: etcd, built-in
-// subclusters, routers and a rebalancer.
+// subclusters, routers, a rebalancer and a controller.
 package allinone
 
 import (
@@ -19,6 +19,7 @@ import (
 	"github.com/watershed-fs/watershed/rebalancer"
 	"github.com/watershed-fs/watershed/statestore"
 	"github.com/watershed-fs/watershed/subcluster"
+	"github.com/watershed-fs/watershed/subcluster/elastic"
 )
 
 // The size of a new federation, unless another is asked for.
@@ -44,9 +45,10 @@ type Config struct {
 	Capacity, Bandwidth int64
 	Superuser           string
 	Addresses           frontend.Addresses
-	// Frontend and Rebalancer get their store, superuser and logger filled in.
+	// Frontend, Rebalancer and Controller get their store, superuser and logger filled in.
 	Frontend   frontend.Config
 	Rebalancer rebalancer.Config
+	Controller elastic.Config
 	Logger     *zap.Logger
 }
 
@@ -132,6 +134,14 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 		return err
 	}
 	f.onStop(balancer.Close)
+
+	c := &cfg.Controller
+	c.Store, c.Superuser, c.Logger = store, cfg.Superuser, cfg.Logger.Named("controller")
+	controller, err := elastic.Start(*c)
+	if err != nil {
+		return err
+	}
+	f.onStop(controller.Close)
 	return nil
 }
 

@@ -26,6 +26,7 @@ const dialTimeout = 5 * time.Second
 type Client struct {
 	adminpb.AdminClient
 	adminpb.RebalanceClient
+	adminpb.ElasticityClient
 	addr string
 	conn *grpc.ClientConn
 }
@@ -51,7 +52,7 @@ func Dial(ctx context.Context, addr string) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{adminpb.NewAdminClient(conn), adminpb.NewRebalanceClient(conn), addr, conn}
+	c := &Client{adminpb.NewAdminClient(conn), adminpb.NewRebalanceClient(conn), adminpb.NewElasticityClient(conn), addr, conn}
 	conn.Connect()
 	for state := conn.GetState(); state != connectivity.Ready; state = conn.GetState() {
 		if state == connectivity.TransientFailure || !conn.WaitForStateChange(ctx, state) {

@@ -1,0 +1,72 @@
+package admin
+
+import (
+	"cmp"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/router/admin/adminpb"
+	"github.com/watershed-fs/watershed/subcluster/layout"
+)
+
+func layoutIn(now *state.ElasticStatus) (*layout.Layout, error) {
+	if len(now.Layout) == 0 {
+		return nil, status.Errorf(codes.FailedPrecondition, "%s has no layout: %s", now.Subcluster, now.Failure)
+	}
+	l, err := layout.Decode(now.Layout)
+	return l, refuse(codes.FailedPrecondition, err)
+}
+
+func wireLayout(wanted *state.Elasticity, now *state.ElasticStatus) (*adminpb.Layout, error) {
+	l, err := layoutIn(now)
+	if err != nil {
+		return nil, err
+	}
+	offloadSet := l.OffloadSet()
+	wire := &adminpb.Layout{
+		Subcluster: now.Subcluster, Active: int32(l.Len() - len(l.Parked)), Smallest: int32(l.MinSize()), Total: int32(l.Len()),
+		Wanted: int32(l.Wanted()), Primaries: int32(l.Primaries), Offload: int32(len(offloadSet)),
+		Gear: int32(max(l.Shape.Gear, 1)), Replication: int32(l.Shape.Replication),
+		Auto: wanted.Auto, OffloadFixed: wanted.Offload > 0, Aggressive: wanted.Aggressive,
+		Interval: durationpb.New(cmp.Or(wanted.Interval, state.DefaultResizeInterval)), Threshold: int32(cmp.Or(wanted.Threshold, state.DefaultThreshold)),
+		Settled: now.Settled, Note: now.Note, Failure: now.Failure,
+		CleanUpBytes: now.CleanUp, BacklogBytes: now.Backlog, MovedBytes: now.Moved,
+		Blocks: int64(now.Blocks), ReadRate: now.ReadRate, WriteRate: now.WriteRate,
+	}
+	counted, position := map[string]state.ElasticNode{}, map[string]int32{}
+	for _, n := range now.Nodes {
+		counted[n.ID] = n
+		wire.Capacity += n.Capacity
+	}
+	wire.UsableCapacity, _ = l.Usable(func(id string) (int64, int64) { return counted[id].Capacity, 0 })
+	order := l.Order()
+	for i, id := range order {
+		position[id] = int32(i + 1)
+	}
+	for i, id := range order {
+		n := counted[id]
+		node := &adminpb.LayoutNode{Position: position[id], Id: id, Address: n.Address, Rack: n.Rack, State: "active", Blocks: int64(n.Blocks), Due: int64(n.Due)}
+		switch {
+		case l.IsParked(id) && slices.Contains(now.Off, id):
+			node.State = "off"
+		case l.IsParked(id):
+			node.State = "parked"
+		case !n.Up:
+			node.State = "down"
+		}
+		if i < int(wire.Smallest) {
+			node.Role = "primary"
+			for _, backer := range l.RecoveryGroup(id) {
+				node.RecoveryGroup = append(node.RecoveryGroup, position[backer])
+			}
+		} else if slices.Contains(offloadSet, id) {
+			node.Role = "offload"
+		}
+		wire.Nodes = append(wire.Nodes, node)
+	}
+	return wire, nil
+}
