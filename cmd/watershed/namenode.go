@@ -3,6 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -15,6 +17,10 @@ import (
 
 // defaultNameNode leaves HDFS's usual port, 8020, to the routers.
 const defaultNameNode = "127.0.0.1:8021"
+
+// nameNodeGCPercent trades a little CPU for memory. The heap is nearly all live
+// inodes, and Go's default would double it.
+const nameNodeGCPercent = 20
 
 func newNameNode() *cobra.Command {
 	cfg := namenode.Config{BlockSize: 128 << 20}
@@ -42,6 +48,9 @@ func newNameNode() *cobra.Command {
 		}
 		if cfg.Groups, err = parseMemberships(*members); err != nil {
 			return err
+		}
+		if os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(nameNodeGCPercent)
 		}
 		cfg.Logger = log
 		n, err := namenode.Start(cfg)
