@@ -57,6 +57,13 @@ func TestElasticShrinksToThePrimariesAndRestarts(t *testing.T) {
 	if report := r.fsck(); report.AffectedFiles != 0 {
 		t.Errorf("new blocks lack replicas: %v", report)
 	}
+
+	_, err = r.client.Delete(t.Context(), "/a", true)
+	r.ok(err)
+	eventually(t, "what lay on the nodes that are off to count as free", func() bool {
+		stats, err := r.client.FsStats(t.Context())
+		return err == nil && stats.GetUsed() < 3*50*elasticBlock+160*elasticBlock/2
+	})
 }
 
 func TestElasticOffloadSetBoundsTheCleanUp(t *testing.T) {

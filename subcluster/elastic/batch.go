@@ -60,9 +60,10 @@ func (s *steward) followBatch() {
 	}
 	select {
 	case <-s.batch.done:
-		if err := s.batch.err; err != nil {
-			s.Logger.Warn("a replica did not move, and will be tried again", zap.Error(err))
+		if s.batch.err != nil && s.moveErr == nil {
+			s.Logger.Warn("a replica did not move, and will be tried again", zap.Error(s.batch.err))
 		}
+		s.moveErr = s.batch.err
 		s.stopBatch()
 		s.seen = ""
 	default:

@@ -47,12 +47,16 @@ func newPower(cfg Config, subcluster string, off []string) *power {
 	return p
 }
 
-// starting reports whether a node that does not answer may only be slow to come on.
-func (p *power) starting(id string, now time.Time) bool {
+// state reports whether a node that does not answer may only be slow to come on,
+// and whether the hook has yet to turn it on.
+func (p *power) state(id string, now time.Time) (starting, maybeOff bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	k := p.nodes[id]
-	return p.PowerHook != "" && k != nil && (k.maybeOff && k.wokenAt.IsZero() || now.Sub(k.wokenAt) < p.Patience)
+	if p.PowerHook == "" || k == nil {
+		return false, false
+	}
+	return k.maybeOff && k.wokenAt.IsZero() || now.Sub(k.wokenAt) < p.Patience, k.maybeOff
 }
 
 // switchPower publishes the status, and then starts the hooks that are due.

@@ -12,6 +12,9 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
+// surveyRest keeps routine surveys of a large subcluster to a small part of the time.
+const surveyRest = 20
+
 // round observes the subcluster and takes it a step toward what is wanted. It
 // lists blocks only if the layout or a node has changed, if moves have ended, or
 // once in each interval.
@@ -26,7 +29,9 @@ func (s *steward) round(ctx context.Context, now time.Time) error {
 	nodes := make([]layout.Node, len(o.Nodes))
 	for i, n := range o.Nodes {
 		nodes[i] = n.Node
-		nodes[i].Waking = !n.Active && (n.Waking || o.Starting || s.power.starting(n.ID, now))
+		starting, maybeOff := s.power.state(n.ID, now)
+		nodes[i].Active = n.Active && (!starting || !maybeOff) // The hook may be turning it off this moment.
+		nodes[i].Waking = !nodes[i].Active && (n.Waking || o.Starting || starting)
 	}
 	shape := layout.ShapeOf(s.wanted, o.Replication)
 	if err := shape.Check(); err != nil {
@@ -37,7 +42,7 @@ func (s *steward) round(ctx context.Context, now time.Time) error {
 	s.followBatch()
 
 	resize := layout.NewResize(l, nodes)
-	due := s.summary(resize.Start(), nodes) != s.seen || s.batch == nil && now.Sub(s.surveyed) >= pace.Interval
+	due := s.summary(resize.Start(), nodes) != s.seen || s.batch == nil && now.Sub(s.surveyed) >= max(pace.Interval, surveyRest*s.surveyTook)
 	if s.status.Serial != s.wanted.Serial {
 		s.status.Serial, s.status.Settled, s.status.Note = s.wanted.Serial, false, ""
 	}
@@ -97,6 +102,11 @@ func (s *steward) scan(ctx context.Context, resize *layout.Resize, nodes []layou
 	if !waiting && !s.status.Settled {
 		s.status.Note = "restoring the layout"
 	}
+	if resize.CleanUp+mender.Backlog == 0 {
+		s.moveErr = nil
+	} else if s.moveErr != nil {
+		s.status.Note = "trying again after a failed move: " + s.moveErr.Error()
+	}
 	if len(resize.Moves()) > 0 {
 		s.startBatch(ctx, resize.Moves(), math.Inf(1), &s.status.CleanUp)
 	} else if len(mender.Moves()) > 0 {
@@ -154,7 +164,7 @@ func (s *steward) survey(ctx context.Context, nodes []layout.Node, o *Observatio
 	if err := s.cluster.Blocks(ctx, s.inForce, nil, mender.Add); err != nil {
 		return nil, err
 	}
-	s.surveyed, s.held = now, census.Held()
+	s.surveyed, s.surveyTook, s.held = now, time.Since(now), census.Held()
 	s.status.Surveyed, s.status.Blocks, s.status.Backlog = s.wanted.Serial, census.Blocks, mender.Backlog
 	if s.status.BacklogSince = cmp.Or(s.status.BacklogSince, now); mender.Backlog == 0 {
 		s.status.BacklogSince = time.Time{}

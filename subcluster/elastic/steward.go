@@ -35,13 +35,15 @@ type steward struct {
 	inForce           *layout.Layout
 	applied           bool // inForce has been applied since connecting
 
-	gauge gauge
-	power *power
-	batch *batch // the moves under way, or nil
+	gauge   gauge
+	power   *power
+	batch   *batch // the moves under way, or nil
+	moveErr error  // of the last batch that ran to its end
 	// seen sums up what the last scan was based on. It is empty if another is due.
-	seen     string
-	surveyed time.Time
-	held     []float64 // by the last survey
+	seen       string
+	surveyed   time.Time
+	surveyTook time.Duration
+	held       []float64 // by the last survey
 }
 
 func startSteward(ctx context.Context, cfg Config, seat *statestore.Seat, record *state.Subcluster, wanted *state.Elasticity) *steward {

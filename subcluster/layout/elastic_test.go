@@ -85,6 +85,9 @@ func TestReadsAreProportional(t *testing.T) {
 				m.mend(t)
 			},
 		} {
+			if testing.Short() && name != "written at full size" {
+				continue
+			}
 			m := newModel(2, geared(gear), 30, 4)
 			fill(m)
 			m.moved = 0
@@ -303,4 +306,14 @@ func FuzzDecode(f *testing.F) {
 			t.Error(err)
 		}
 	})
+}
+
+func TestLargeSubclusterIsConverted(t *testing.T) {
+	m := newModel(9, Shape{Replication: 3, Gear: 4}, 300, 10)
+	m.scatter(1000)
+	m.mend(t)
+	m.moved = 0
+	if m.resize(t, m.layout.Primaries); m.moved > 0 || m.awake() != m.layout.Primaries {
+		t.Errorf("%d nodes are awake, after %d more moves", m.awake(), m.moved)
+	}
 }

@@ -81,9 +81,10 @@ type Mender struct {
 	// share. Hungry positions were short by more than a few.
 	lack   [][]float64
 	hungry [][]int
-	given  map[string]int
-	// found is the bytes of all the moves found, also of those past MaxMoves, and
-	// hunger what the hungry positions lack.
+	// backers is, by chain and column, the positions of a recovery group that serve.
+	backers [][][]int
+	given   map[string]int
+	// found is the bytes known to need a move, and hunger those that the hungry positions lack.
 	found, hunger int64
 	// Backlog estimates the bytes that this round and later ones will move. It is
 	// zero only if no move was found.
@@ -95,7 +96,7 @@ func NewMender(c *Census, nodes []Node) *Mender {
 	const fewBlocks, fewPercent = 6, 0.05
 	m := &Mender{planner: newPlanner(c.Layout, nodes), hungry: make([][]int, len(c.chains)), given: map[string]int{}}
 	for chain, t := range c.chains {
-		lack := make([]float64, c.Len()+1)
+		lack, backers := make([]float64, c.Len()+1), make([][]int, m.groups)
 		for position, id := range c.Chains[chain] {
 			due := c.due(chain, position)
 			lack[position] = due - t.held[position]
@@ -106,8 +107,11 @@ func NewMender(c *Census, nodes []Node) *Mender {
 				m.hungry[chain] = append(m.hungry[chain], position)
 				m.hunger += int64(lack[position]) * (c.Bytes / int64(c.Blocks))
 			}
+			if m.backs(position, position) && m.serves(id) {
+				backers[position%m.groups] = append(backers[position%m.groups], position)
+			}
 		}
-		m.lack = append(m.lack, lack)
+		m.lack, m.backers = append(m.lack, lack), append(m.backers, backers)
 	}
 	return m
 }
@@ -123,6 +127,10 @@ func (m *Mender) Add(b Block) {
 	var move Move
 	var ok bool
 	switch {
+	case m.full():
+		if !m.anchored(chain, b.Holders) {
+			m.note(b)
+		}
 	case !m.anchored(chain, b.Holders):
 		move, ok = m.bring(b, m.Chains[chain][:m.Primaries], m.given)
 	case len(b.Holders) != b.Replication: // The NameNode is at work on it.
@@ -135,11 +143,18 @@ func (m *Mender) Add(b Block) {
 		return
 	}
 	m.given[move.To]++
-	m.lack[chain][m.position(chain, move.To)]--
+	to := m.position(chain, move.To)
+	if m.lack[chain][to]--; m.lack[chain][to] <= 0 {
+		m.hungry[chain] = slices.DeleteFunc(m.hungry[chain], func(position int) bool { return position == to })
+	}
 	m.lack[chain][m.position(chain, move.From)]++
+	m.note(b)
+	m.add(move)
+}
+
+func (m *Mender) note(b Block) {
 	m.found += b.Size
 	m.Backlog = max(m.found, m.hunger, 1)
-	m.add(move)
 }
 
 func (m *Mender) anchored(chain int, holders []string) bool {
@@ -148,20 +163,18 @@ func (m *Mender) anchored(chain int, holders []string) bool {
 
 // back moves a replica into the recovery group of the block's primary.
 func (m *Mender) back(chain int, b Block) (Move, bool) {
-	var group []int
-	for position := m.Primaries; position < m.Len() && len(m.tiers) > 1 && m.tiers[1][position] > 0; position++ {
-		group = append(group, position)
+	primary := m.Len()
+	for _, id := range b.Holders {
+		primary = min(primary, m.position(chain, id))
 	}
-	return m.shift(chain, b, group, func(move Move) bool {
-		return m.backed(chain, move.after())
-	})
+	return m.shift(chain, b, m.backers[chain][primary%m.groups], func(move Move) bool { return m.backed(chain, move.after()) })
 }
 
 // feed moves a replica from a node with more than its share to a hungry one.
 func (m *Mender) feed(chain int, b Block) (Move, bool) {
 	lack, backed := m.lack[chain], m.backed(chain, b.Holders)
 	return m.shift(chain, b, m.hungry[chain], func(move Move) bool {
-		return lack[m.position(chain, move.To)] > 0 && lack[m.position(chain, move.From)] <= -1 &&
+		return lack[m.position(chain, move.From)] <= -1 &&
 			(!backed || m.backed(chain, move.after())) && !m.crowds(chain, move)
 	})
 }
@@ -179,7 +192,7 @@ func (m *Mender) crowds(chain int, move Move) bool {
 // shift returns the allowed move to one of the targets that evens out the shares most.
 func (m *Mender) shift(chain int, b Block, targets []int, allowed func(Move) bool) (best Move, ok bool) {
 	var top float64
-	for _, position := range targets {
+	for _, position := range few(&m.planner, targets) {
 		to := m.Chains[chain][position]
 		if !m.accepts(to, b) {
 			continue

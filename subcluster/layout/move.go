@@ -6,6 +6,9 @@ import "slices"
 // made, the next one finds more.
 const MaxMoves = 10_000
 
+// maxTargets is how many nodes are weighed for one move, so that planning does not slow down with the subcluster's size.
+const maxTargets = 32
+
 // Block is what resizing and repair know about a block.
 type Block struct {
 	ID, Stamp   uint64
@@ -30,6 +33,7 @@ type planner struct {
 	geometry
 	nodes map[string]*Node
 	moves []Move
+	turn  int // where the next few targets start
 }
 
 func newPlanner(l *Layout, nodes []Node) planner {
@@ -61,9 +65,19 @@ func (p *planner) accepts(id string, b Block) bool {
 
 func (p *planner) add(m Move) {
 	p.nodes[m.To].Free -= m.Block.Size
-	if len(p.moves) < MaxMoves {
-		p.moves = append(p.moves, m)
+	p.moves = append(p.moves, m)
+}
+
+func (p *planner) full() bool { return len(p.moves) == MaxMoves }
+
+// few returns at most maxTargets of a list, and other ones each time.
+func few[T any](p *planner, list []T) []T {
+	if len(list) <= maxTargets {
+		return list
 	}
+	p.turn++
+	start := min(p.turn%((len(list)+maxTargets-1)/maxTargets)*maxTargets, len(list)-maxTargets)
+	return list[start : start+maxTargets]
 }
 
 // after returns the holders that a move would leave.
@@ -111,10 +125,7 @@ func (p *planner) bring(b Block, targets []string, given map[string]int) (best M
 		donors = append(donors, b.Holders...)
 	}
 	var top []int
-	for _, to := range targets {
-		if !p.accepts(to, b) {
-			continue
-		}
+	for _, to := range few(p, slices.DeleteFunc(slices.Clone(targets), func(id string) bool { return !p.accepts(id, b) })) {
 		for _, from := range donors {
 			m := Move{b, from, to}
 			if from != "" && (!p.serves(from) || !p.keepsSpread(m)) {

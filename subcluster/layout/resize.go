@@ -115,6 +115,8 @@ func (r *Resize) Add(b Block) {
 		r.Covering++
 	case b.Open:
 		r.Open++
+	case r.full():
+		r.CleanUp += b.Size
 	default:
 		r.cleanUp(b)
 	}

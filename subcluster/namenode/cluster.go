@@ -21,7 +21,7 @@ func (n *NameNode) getServerDefaults(op *namespace.Op, _ *hdfspb.Empty) error {
 
 func (n *NameNode) getFsStats(op *namespace.Op, _ *hdfspb.Empty) error {
 	s := n.pool.Stats()
-	s.Capacity, s.Remaining = n.pool.Usable(s.Used)
+	s.Capacity, s.Used, s.Remaining = n.pool.Usable()
 	return op.Respond(&hdfspb.GetFsStatsResponse{
 		Capacity: &s.Capacity, Used: &s.Used, Remaining: &s.Remaining,
 		UnderReplicated: &s.Short, CorruptBlocks: &s.Corrupt, MissingBlocks: &s.Missing, MissingReplOneBlocks: &s.MissingOne,

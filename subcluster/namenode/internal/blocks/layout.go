@@ -108,17 +108,27 @@ func toFront[T any](list []T, i int) {
 	list[0] = first
 }
 
-// Usable returns the capacity and the free space that can be filled before the
-// primaries are full, given what is used. The read lock is enough.
-func (p *Pool) Usable(used uint64) (capacity, free uint64) {
-	c, f := p.currentLayout().Usable(func(id string) (capacity, free int64) { return p.byUUID[id].space() })
+// Usable returns the space that can be filled before the primaries are full. The read lock is enough.
+func (p *Pool) Usable() (capacity, used, free uint64) {
+	for _, n := range p.members() {
+		_, u, _ := n.space()
+		used += u
+	}
+	c, f := p.currentLayout().Usable(func(id string) (int64, int64) {
+		capacity, _, free := p.byUUID[id].space()
+		return int64(capacity), int64(free)
+	})
 	capacity = max(uint64(c), used)
-	return capacity, min(uint64(f), capacity-used)
+	return capacity, used, min(uint64(f), capacity-used)
 }
 
-func (n *node) space() (capacity, free int64) {
+// space counts as free what a node that is off will delete when it wakes.
+func (n *node) space() (capacity, used, free uint64) {
 	for _, d := range n.disks {
-		capacity, free = capacity+int64(d.Capacity), free+int64(d.Remaining)
+		capacity, used, free = capacity+d.Capacity, used+d.Used, free+d.Remaining
 	}
-	return capacity, free
+	if freed := min(n.freed, used); n.parked && !n.running() {
+		used, free = used-freed, free+freed
+	}
+	return capacity, used, free
 }

@@ -45,6 +45,7 @@ type node struct {
 	lastReport time.Time
 
 	replicas           int
+	freed              uint64           // the bytes of those that were removed since it last gave its usage
 	doubted            int              // replicas that the full report under way has yet to list
 	transfers          int              // by its own count
 	sending, receiving int              // copies ordered by the healer
@@ -122,6 +123,7 @@ func (p *Pool) Heartbeat(req *nodepb.HeartbeatRequest, now time.Time) error {
 // heardFrom notes a sign of life, and the state of all the node's disks if it gave that.
 func (p *Pool) heardFrom(n *node, disks []*nodepb.Disk, now time.Time) {
 	if len(disks) > 0 {
+		n.freed = 0
 		for i, old := range n.disks {
 			if !slices.ContainsFunc(disks, func(d *nodepb.Disk) bool { return d.Id == old.Id }) {
 				n.disks[i] = &nodepb.Disk{Id: old.Id, Failed: true}

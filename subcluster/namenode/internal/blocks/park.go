@@ -154,6 +154,8 @@ func (p *Pool) loadParked(uuid, record []byte) error {
 		if b := p.blocks.Get(values[0]); b != nil && b.state == Complete && b.version() == (version{values[1], int64(values[2]), true}) {
 			p.addReplica(b, n).condition = sound
 			p.assess(b)
+		} else {
+			n.freed += values[2]
 		}
 	}
 	return nil

@@ -183,6 +183,7 @@ func (p *Pool) Assign(b *Block, file uint64, index int, replication uint16) {
 func (p *Pool) Remove(b *Block) {
 	for _, r := range b.replicas {
 		p.nodes[r.node].replicas--
+		p.nodes[r.node].freed += uint64(b.length)
 		if r.condition != deleting {
 			p.nodes[r.node].delete(b.id)
 		}
