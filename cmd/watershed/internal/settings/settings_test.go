@@ -70,7 +70,7 @@ func TestFile(t *testing.T) {
 		"---\nrouters: 3\n---\njson: yes\n---\n":  "json=true routers=3",
 		"etcd:\n  - a:1\n  - b:2\nlisten: x\n":    "etcd=[a:1,b:2]",
 		"routers: 010\n":                          "routers=10",
-		"json: true\nrotuers: 3\n":                `line 2: this command has no setting "rotuers" (did you mean "routers"?); --help lists them`,
+		"json: true\nrouterz: 3\n":                `line 2: this command has no setting "routerz" (did you mean "routers"?); --help lists them`,
 		"dry-run: true\n":                         `line 1: this command has no setting "dry-run"; --help lists them`,
 		"routers: 3\nRouters: 4\n":                "line 2: routers is already set on line 1",
 		"routers:\n":                              "line 1: routers: it has no value; give one or remove the line",
