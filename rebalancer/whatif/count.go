@@ -31,7 +31,7 @@ func (w *workload) parseCount(text string) error {
 	for line := range strings.Lines(text) {
 		number++
 		line = strings.TrimSpace(line)
-		data := startsWithDigit(line) || strings.HasPrefix(strings.ToLower(line), "none")
+		data := textfile.StartsWithDigit(line) || strings.HasPrefix(strings.ToLower(line), "none")
 		if line == "" || line[0] == '#' || logLine.MatchString(line) || !data && (!seen || strings.Contains(line, "DIR_COUNT")) {
 			continue
 		}
@@ -117,11 +117,11 @@ const prefixes = "KMGTPE"
 func scaledNumber(s string) (int64, error) {
 	digits, prefix, scaled := strings.Cut(s, " ")
 	if !scaled {
-		return wholeNumber(s, maxTotal)
+		return textfile.WholeNumber(s, maxTotal)
 	}
 	v, err := strconv.ParseFloat(strings.Replace(digits, ",", ".", 1), 64) // -h writes one decimal, and no groups.
 	v *= float64(int64(1) << (10 * (1 + strings.Index(prefixes, strings.ToUpper(prefix)))))
-	if ok := v >= 0 && v <= maxTotal; err != nil || !ok || len(prefix) != 1 || grouped.MatchString(digits) {
+	if ok := v >= 0 && v <= maxTotal; err != nil || !ok || len(prefix) != 1 || textfile.Grouped(digits) {
 		return 0, fmt.Errorf("%.40q is not a size such as 1.5 G", s)
 	}
 	return int64(v), nil

@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/watershed-fs/watershed/internal/swim"
 	"github.com/watershed-fs/watershed/rebalancer/plan"
 )
 
@@ -164,7 +165,7 @@ func FuzzSWIM(f *testing.F) {
 	f.Add(sampleTrace)
 	f.Add("a;1;1;\"1,000\";0;0;../x\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		if jobs, err := parseSWIM(text); err == nil {
+		if jobs, err := swim.Parse(text, true); err == nil {
 			checkWorkload(t, traceWorkload(jobs, 1))
 		}
 	})

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/swim"
 	"github.com/watershed-fs/watershed/internal/textfile"
 )
 
@@ -101,9 +102,9 @@ func (w *workload) calls() (n int64) {
 // read reads the configured files, and returns the workload for each seed.
 func (c *Config) read() (func(seed int) *workload, error) {
 	if c.Trace != "" {
-		var jobs []job
+		var jobs []swim.Job
 		err := parseFile(c.Trace, maxListing, func(text string) (err error) {
-			jobs, err = parseSWIM(text)
+			jobs, err = swim.Parse(text, true)
 			return err
 		})
 		return func(seed int) *workload { return traceWorkload(jobs, seed) }, err
