@@ -82,6 +82,15 @@ func (l *leader) probe(ctx context.Context, sc *plan.Subcluster) (snapshottable 
 	}
 	// What else is on the DataNodes' disks is no room for HDFS.
 	sc.Capacity, sc.Use.Bytes = int64(min(stats.GetCapacity(), stats.GetUsed()+stats.GetRemaining())), int64(stats.GetUsed())
+	if record := l.term.State().Subclusters[sc.Name]; record != nil && record.Steered {
+		// A stock NameNode does not know that its primaries fill first.
+		steering, err := l.term.Steering(ctx, sc.Name)
+		if err != nil {
+			return nil, err
+		} else if steering.Usable > 0 {
+			sc.Capacity, sc.Use.Bytes = steering.Usable, steering.Usable-steering.Free
+		}
+	}
 	paths, err := c.SnapshottableDirs(ctx)
 	for _, path := range paths {
 		snapshottable = append(snapshottable, mount.Location{Subcluster: sc.Name, Path: path})

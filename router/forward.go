@@ -76,7 +76,11 @@ func (f *forward) send() bool {
 	case calls.ByFile:
 		subcluster, fileID = f.routeByFile()
 	}
-	if f.via = f.router.upstream.All()[subcluster]; f.via == nil || f.via.Record().Disabled {
+	if f.via = f.router.upstream.All()[subcluster]; f.via == nil {
+		return false
+	}
+	record := f.via.Record()
+	if record.Disabled {
 		return false
 	}
 
@@ -92,6 +96,9 @@ func (f *forward) send() bool {
 		f.buf = splice.SetVarint(f.buf, body, m.FileID, fileID)
 		body = f.buf[start:]
 	}
+	if record.Steered {
+		body = f.router.steering.Request(subcluster, m.Name, body, rpc.Conn.Remote.Addr())
+	}
 	caller := namespace.Caller{Who: rpc.Conn.Identity, Remote: rpc.Conn.Remote, Header: rpc.Header}
 	f.call = upstream.Call{Who: caller.Who, Owner: f, Request: hadooprpc.Request{Method: m.Name, Body: body}}
 	if m.AtMostOnce {
@@ -100,7 +107,7 @@ func (f *forward) send() bool {
 	start := len(f.buf)
 	f.buf = caller.AppendContext(f.buf, f.call.ClientID)
 	f.call.CallerContext, f.call.CallerSignature = f.buf[start:], rpc.CallerSignature
-	if !m.Write && !m.ActiveOnly && f.via.Record().ObserverReads {
+	if !m.Write && !m.ActiveOnly && record.ObserverReads {
 		f.call.StateID, f.call.Stale = clientState(rpc.FederatedState, subcluster)
 	}
 	f.via.Send(&f.call)
@@ -180,6 +187,9 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 		start := len(f.buf)
 		f.buf = m.TagReply(f.buf, body, record)
 		body = f.buf[start:]
+	}
+	if err == nil && record.Steered {
+		body = r.steering.Reply(record.Name, m.Name, f.call.Body, body, rpc.Conn.Remote.Addr())
 	}
 	if err == nil && m.ReplyPool != nil {
 		if pool := splice.Bytes(body, m.ReplyPool...); pool != nil && string(pool) != record.BlockPool {

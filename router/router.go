@@ -29,6 +29,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/gate"
 	"github.com/watershed-fs/watershed/router/internal/namespace"
+	"github.com/watershed-fs/watershed/router/internal/steer"
 	"github.com/watershed-fs/watershed/statestore"
 )
 
@@ -58,6 +59,7 @@ type Router struct {
 	upstream  *upstream.Set
 	gate      *gate.Gate
 	namespace *namespace.Namespace
+	steering  *steer.Steering
 	heat      *heat.Counter
 
 	term     atomic.Pointer[term] // nil until the first begins
@@ -85,7 +87,8 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	r.upstream = upstream.NewSet(upstream.Options{Superuser: config.Superuser, FailoverHold: config.FailoverHold, QueueLimit: config.QueueLimit, Logger: config.Logger})
 	r.upstream.Update(r.gate.View().Subclusters)
 	changes := &change.Runner{Journal: config.Store, NameNodes: r.upstream, Logger: config.Logger}
-	r.namespace = &namespace.Namespace{Upstream: r.upstream, Gate: r.gate, Changes: changes, Store: config.Store, Superuser: config.Superuser}
+	r.steering = &steer.Steering{Store: config.Store, Upstream: r.upstream, Logger: config.Logger}
+	r.namespace = &namespace.Namespace{Upstream: r.upstream, Steering: r.steering, Gate: r.gate, Changes: changes, Store: config.Store, Superuser: config.Superuser}
 
 	background, stop := context.WithCancel(context.Background())
 	r.stop = stop
@@ -94,6 +97,7 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	r.background.Go(func() { r.belong(background, sync.OnceFunc(func() { close(serving) })) })
 	r.background.Go(func() { changes.Rescue(background, config.HoldBudget) })
 	r.background.Go(func() { r.namespace.WatchQuotas(background) })
+	r.background.Go(func() { r.steering.Run(background) })
 	select {
 	case <-serving:
 		return r, nil

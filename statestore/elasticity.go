@@ -142,7 +142,7 @@ func (s *Seat) Publish(ctx context.Context, status *state.ElasticStatus) error {
 
 // Forget deletes the records of a subcluster that has left the federation.
 func (s *Seat) Forget(ctx context.Context, subcluster string) error {
-	return s.write(ctx, clientv3.OpDelete(elasticityPrefix+subcluster), clientv3.OpDelete(elasticStatusPrefix+subcluster))
+	return s.write(ctx, dropElasticity(subcluster)...)
 }
 
 func (s *Seat) write(ctx context.Context, ops ...clientv3.Op) error {

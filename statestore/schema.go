@@ -39,6 +39,8 @@ const (
 	controllerPrefix    = root + "controllers/"    // LEASE, empty, under that lease
 	elasticityPrefix    = root + "elastic/wanted/" // SUBCLUSTER
 	elasticStatusPrefix = root + "elastic/status/" // SUBCLUSTER
+	steeringPrefix      = root + "elastic/stock/"  // SUBCLUSTER/
+	agentPrefix         = root + "elastic/agents/" // SUBCLUSTER/NAMENODE
 )
 
 // format is the version of every record's encoding: {"format":1,"record":{...}}.

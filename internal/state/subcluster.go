@@ -28,6 +28,8 @@ type Subcluster struct {
 	ObserverReads bool   `json:"observerReads,omitempty"`
 	Disabled      bool   `json:"disabled,omitempty"`
 	BuiltIn       bool   `json:"builtIn,omitempty"`
+	// Steered is set on a stock subcluster that an administrator has made elastic.
+	Steered bool `json:"steered,omitempty"`
 }
 
 // Router is a router that holds a lease. A router that loses its lease comes

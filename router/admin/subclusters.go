@@ -64,15 +64,12 @@ func (s *service) checkUnsteering(ctx context.Context, req *adminpb.SubclusterRe
 	if err != nil || st.Subclusters[req.GetName()] == nil || !st.Subclusters[req.GetName()].Steered {
 		return false, err
 	}
-	return true, s.checkAwake(ctx, req.GetName())
-}
-
-func (s *service) checkAwake(ctx context.Context, name string) error {
+	name := req.GetName()
 	steering, err := brief(ctx, func(ctx context.Context) (*state.Steering, error) { return s.Store.Steering(ctx, name) })
 	if err == nil && len(steering.Maintenance) > 0 {
 		err = status.Errorf(codes.FailedPrecondition, "%d of %s's nodes are parked; wake them first with `watershed subcluster resize`", len(steering.Maintenance), name)
 	}
-	return err
+	return true, err
 }
 
 // putSubcluster lays a request over the record that base returns.

@@ -86,7 +86,7 @@ func (s *steward) run(ctx context.Context) {
 		switch {
 		case err == nil || ctx.Err() != nil:
 			complaint = ""
-		case s.cluster == nil && !s.record.BuiltIn && s.inForce == nil && s.power != nil:
+		case s.cluster == nil && !s.record.BuiltIn && !s.record.Steered && s.inForce == nil && s.power != nil:
 			pause = probeEvery
 			s.complain(ctx, err)
 		default:

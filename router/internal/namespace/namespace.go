@@ -16,6 +16,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/calls"
 	"github.com/watershed-fs/watershed/router/internal/gate"
+	"github.com/watershed-fs/watershed/router/internal/steer"
 )
 
 // Store is the part of the state store that calls need.
@@ -27,6 +28,7 @@ type Store interface {
 // Namespace serves Requests. Set its exported fields before use.
 type Namespace struct {
 	Upstream *upstream.Set
+	Steering *steer.Steering
 	Gate     *gate.Gate
 	Changes  *change.Runner
 	Store    Store

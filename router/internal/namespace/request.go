@@ -135,9 +135,16 @@ func (q *Request) send(ctx context.Context, subcluster string, m *calls.Method, 
 	if q.Who.User != "" {
 		header.CallerContext = q.AppendContext(nil, clientID)
 	}
+	steered := sc.Record().Steered
+	if steered {
+		body = q.Steering.Request(subcluster, m.Name, body, q.Remote.Addr())
+	}
 	reply, err := sc.Do(ctx, &upstream.Call{Request: hadooprpc.Request{Header: header, Method: m.Name, Body: body}, Who: q.Who, Prompt: prompt})
 	if err != nil {
 		return nil, err
+	}
+	if steered {
+		reply = q.Steering.Reply(subcluster, m.Name, body, reply, q.Remote.Addr())
 	}
 	if m.ReplyPool != nil {
 		q.LearnPool(ctx, subcluster, splice.Bytes(reply, m.ReplyPool...))
