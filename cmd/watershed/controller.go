@@ -10,6 +10,7 @@ import (
 
 	"github.com/watershed-fs/watershed/statestore"
 	"github.com/watershed-fs/watershed/subcluster/elastic"
+	"github.com/watershed-fs/watershed/subcluster/stock"
 )
 
 // controllerFlags returns what makes a Config of them.
@@ -36,6 +37,7 @@ func newController() *cobra.Command {
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
 		cfg := config()
 		cfg.Store, cfg.Superuser, cfg.Logger = store, superuser, log
+		cfg.Connect = stock.Connector(store, log)
 		c, err := elastic.Start(cfg)
 		if err != nil {
 			return err

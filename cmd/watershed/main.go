@@ -32,14 +32,17 @@ func newRoot() *cobra.Command {
 		newUp(),
 		newRouter(),
 		newRebalancer(),
+		newController(),
 		newNameNode(),
 		newDataNode(),
+		newAgent(),
 	)
 	section(root, "Administration:",
 		newStatus(),
 		newSubcluster(),
 		newMount(),
 		newRebalance(),
+		newDataset(),
 	)
 	section(root, "Tools:",
 		newDemo(),

@@ -13,7 +13,7 @@ import (
 )
 
 func newSim() *cobra.Command {
-	return group("sim", "Try Watershed's policies on a workload, with no cluster", newSimRebalance())
+	return group("sim", "Try Watershed's policies on a workload, with no cluster", newSimRebalance(), newSimElastic())
 }
 
 func newSimRebalance() *cobra.Command {

@@ -22,6 +22,8 @@ func newSubcluster() *cobra.Command {
 		newSubclusterSwitch("disable", "Stop routing calls to a subcluster", true),
 		newSubclusterSwitch("enable", "Route calls to a disabled subcluster again", false),
 		newSubclusterImport(),
+		newSubclusterResize(),
+		newSubclusterLayout(),
 		newSubclusterFsck(),
 	)
 }
@@ -34,11 +36,12 @@ func subclusterFlags(cmd *cobra.Command) func(args []string) *adminpb.Subcluster
 	proxyUser := flags.String("proxy-user", "", proxyUserUsage)
 	superuser := flags.String("superuser", "", "the cluster's HDFS superuser, if it is another `user` than the routers' own")
 	observerReads := flags.Bool("observer-reads", false, "send reads to observer NameNodes")
+	steer := flags.Bool("steer", false, "make a stock cluster elastic: steer its blocks into the equal-work layout, and move those that it has")
 	noCheck := flags.Bool("no-check", false, "do not try the NameNodes first")
 	return func(args []string) *adminpb.SubclusterRequest {
 		req := &adminpb.SubclusterRequest{
 			Name: args[0], NoCheck: *noCheck, ProxyUser: given(flags, "proxy-user", proxyUser),
-			Superuser: given(flags, "superuser", superuser), ObserverReads: given(flags, "observer-reads", observerReads),
+			Superuser: given(flags, "superuser", superuser), ObserverReads: given(flags, "observer-reads", observerReads), Steered: given(flags, "steer", steer),
 		}
 		if len(args) > 1 {
 			req.NameNodes = hdfsAddresses(args[1])
@@ -127,6 +130,7 @@ func printSubclusters(w io.Writer, subclusters []*adminpb.Subcluster) {
 		options.add(sc.GetBuiltIn(), "built-in")
 		options.add(sc.GetProxyUser() != "" && !sc.GetBuiltIn(), "proxy user %s", sc.GetProxyUser())
 		options.add(sc.GetSuperuser() != "" && !sc.GetBuiltIn(), "superuser %s", sc.GetSuperuser())
+		options.add(sc.GetSteered(), "steered")
 		options.add(sc.GetObserverReads(), "observer reads")
 		options.add(sc.GetMeasured() != nil && time.Since(sc.GetMeasured().AsTime()) > time.Minute, "space as of %s", formatAge(sc.GetMeasured()))
 		rows = append(rows, []string{sc.GetName(), state, used, capacity, use, strings.Join(nameNodes, ", "), options.String()})

@@ -20,6 +20,7 @@ import (
 	"github.com/watershed-fs/watershed/statestore"
 	"github.com/watershed-fs/watershed/subcluster"
 	"github.com/watershed-fs/watershed/subcluster/elastic"
+	"github.com/watershed-fs/watershed/subcluster/stock"
 )
 
 // The size of a new federation, unless another is asked for.
@@ -137,6 +138,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 
 	c := &cfg.Controller
 	c.Store, c.Superuser, c.Logger = store, cfg.Superuser, cfg.Logger.Named("controller")
+	c.Connect = stock.Connector(store, c.Logger)
 	controller, err := elastic.Start(*c)
 	if err != nil {
 		return err
