@@ -60,15 +60,15 @@ func (c *Conn) serve(handler Handler) error {
 
 func (c *Conn) readCalls(handler Handler) error {
 	socket := c.out.conn
+	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok {
+		c.Remote = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), uint16(addr.Port))
+	}
 	if err := socket.SetReadDeadline(time.Now().Add(handshakeTimeout)); err != nil {
 		return err
 	}
 	r := bufio.NewReaderSize(socket, 8<<10)
 	if err := readPreamble(r); err != nil {
 		return err
-	}
-	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok {
-		c.Remote = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), uint16(addr.Port))
 	}
 	for {
 		size, err := readFrameSize(r)
