@@ -11,15 +11,19 @@ import (
 
 func TestOnlyTheSeatedControllerPublishes(t *testing.T) {
 	s := open(t, startEtcd(t))
-	seats, left := make(chan *Seat), make(chan error)
+	seats, left := make(chan *Seat), make(chan struct{})
 	stand := func() context.CancelFunc {
 		ctx, leave := context.WithCancel(t.Context())
 		go func() {
-			left <- s.Preside(ctx, time.Minute, func(ctx context.Context, seat *Seat) error {
+			err := s.Preside(ctx, time.Minute, func(ctx context.Context, seat *Seat) error {
 				seats <- seat
 				<-ctx.Done()
 				return nil
 			})
+			if err != nil {
+				t.Error(err)
+			}
+			left <- struct{}{}
 		}()
 		return leave
 	}

@@ -61,9 +61,9 @@ func (g *Guide) begin(dataset string, now time.Time) (chain int) {
 	if g.decayed.IsZero() {
 		g.decayed = now
 	}
-	if steps := now.Sub(g.decayed) / decayEvery; steps > 0 {
-		g.decayed = g.decayed.Add(steps * decayEvery)
-		factor := math.Pow(decay, float64(steps))
+	if elapsed := now.Sub(g.decayed).Truncate(decayEvery); elapsed > 0 {
+		g.decayed = g.decayed.Add(elapsed)
+		factor := math.Pow(decay, float64(elapsed/decayEvery))
 		scale(g.requests, factor)
 		for i := range g.datasets {
 			g.datasets[i].forget(factor)
