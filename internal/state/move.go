@@ -34,9 +34,9 @@ type Notes struct {
 	// Final is set when the router stopped in good order.
 	Final bool `json:"final,omitempty"`
 	// Paths are relative to the move's Home: "" or "/x/y". True means that
-	// everything beneath the path may have changed; false, only its own data or
-	// attributes. Either way it may have been made or removed, along with
-	// missing parents, and its parent's time may have changed.
+	// its quota or anything beneath it may have changed; false, only its own data
+	// or other attributes. Either way it may have been made or removed, along
+	// with missing parents, and its parent's time may have changed.
 	Paths map[string]bool `json:"paths,omitempty"`
 	// Above is set if a write touched a folder above Home.
 	Above bool `json:"above,omitempty"`

@@ -60,6 +60,8 @@ func (m *move) carry(ctx context.Context) error {
 			return errors.Join(cause, m.standDown(ctx, "waiting for a rebalancer"))
 		case errors.Is(cause, errAborted), errors.As(cause, new(refusal)), uncarriable:
 			return m.rollBack(ctx, cause)
+		case errors.As(cause, new(journalError)):
+			return cause
 		case errors.Is(cause, errPaused):
 			if err = m.standDown(ctx, "paused"); err == nil {
 				_, err = m.await(ctx, func(c state.Control) bool { return c.Abort || !c.Paused })

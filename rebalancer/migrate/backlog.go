@@ -56,7 +56,8 @@ func (b *backlog) mark(rel string, beneath bool) {
 // take empties the backlog.
 func (b *backlog) take() (whole bool, changes []copier.Change) {
 	for _, rel := range slices.Sorted(maps.Keys(b.dirty)) {
-		changes = append(changes, copier.Change{Path: rel, Recursive: b.dirty[rel]})
+		// Routers note a new quota as a change to the whole subtree.
+		changes = append(changes, copier.Change{Path: rel, Recursive: b.dirty[rel], SameQuota: !b.dirty[rel]})
 	}
 	whole, b.whole, b.dirty = b.whole, false, nil
 	return whole, changes

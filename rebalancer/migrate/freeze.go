@@ -45,6 +45,7 @@ func (a *attempt) cutOver(ctx, work context.Context) error {
 		lock.Cancel(ctx)
 	} else {
 		a.held(began)
+		err = fromJournal(err)
 	}
 	switch {
 	case errors.Is(err, errNotReady):
@@ -114,7 +115,7 @@ func (a *attempt) equalize(ctx context.Context) error {
 		if err == nil {
 			a.add(notes)
 		}
-		return err
+		return fromJournal(err)
 	})
 	g.Go(func() error { return a.changes.MirrorAncestors(ctx, a.entry) })
 	for _, path := range mount.Ancestors(a.from.Path)[1:] {

@@ -79,6 +79,18 @@ var (
 // A refusal is a reason for which trying again is of no use.
 type refusal struct{ error }
 
+// A journalError does not count against a move, so that trouble with etcd never costs what has been copied.
+type journalError struct{ error }
+
+func (e journalError) Unwrap() error { return e.error }
+
+func fromJournal(err error) error {
+	if err == nil {
+		return nil
+	}
+	return journalError{err}
+}
+
 func refuse(format string, args ...any) error { return refusal{fmt.Errorf(format, args...)} }
 
 // Run takes a move from wherever the journal has it to its end, which includes
@@ -130,7 +142,7 @@ func (m *move) save(ctx context.Context, next state.Job, alerts ...state.Record)
 	if err == nil {
 		m.job = next
 	}
-	return err
+	return fromJournal(err)
 }
 
 // withClaim returns an Edit that writes the job and changes its Move, or deletes that if edit is nil.

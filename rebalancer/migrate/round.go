@@ -33,20 +33,20 @@ func (a *attempt) announce(ctx context.Context, next state.Job) error {
 	// If ctx ends the Edit may still happen, and then the area and the round must be known here.
 	a.job = next
 	if err := state.Announce(ctx, a.journal, edit); err != nil {
-		return err
+		return fromJournal(err)
 	}
 	notes, revision, err := a.journal.Notes(ctx, a.job.ID)
-	if err != nil {
-		return err
+	if err == nil {
+		a.add(notes)
+		err = a.journal.DropNotes(ctx, a.job.ID, revision)
 	}
-	a.add(notes)
-	return a.journal.DropNotes(ctx, a.job.ID, revision)
+	return fromJournal(err)
 }
 
 // catchUp runs rounds until a freeze is likely to be short, and nothing else holds it up.
 func (a *attempt) catchUp(ctx context.Context) error {
 	next := a.at(state.CatchingUp)
-	for {
+	for repeated := false; ; {
 		if !a.whole {
 			if err := a.announce(ctx, next); err != nil {
 				return err
@@ -68,6 +68,11 @@ func (a *attempt) catchUp(ctx context.Context) error {
 		case len(a.seen.open) > maxLeftBehind:
 			next.Note = fmt.Sprintf("waiting until no more than %d files are open for writing; %d are", maxLeftBehind, len(a.seen.open))
 		case whole:
+			// Notes that overflow name the whole tree, and will again unless writers are slowed.
+			if repeated {
+				a.pace.raise()
+			}
+			repeated = true
 			continue
 		case a.options().AwaitCutOver && !control.CutOver:
 			next.Step, next.Note = state.Ready, "waiting for a cut-over request"
