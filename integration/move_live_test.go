@@ -11,13 +11,16 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
-// None of the clients retries, so any call that a move failed would show.
+// None of the clients resends a call that fails, so any call that a move failed would show.
 func TestMoveUnderLiveClients(t *testing.T) {
 	for _, kind := range []string{"built-in", "stock"} {
 		t.Run(kind, func(t *testing.T) {
 			r := startMoveRig(t, twoNameNodes(t, kind), nil, []string{"--grace", "3s", "--follow-after", "300ms"})
 			java := func(router int) movetest.Client {
-				return movetest.Java(hadooptest.Shared(t).Client(t, hadooptest.At(r.routers[router].addr).With("dfs.replication", "1")))
+				// Java would otherwise sleep for 400 ms whenever a close is ahead of the DataNode's report.
+				const closing = "dfs.client.block.write.locateFollowingBlock."
+				target := hadooptest.At(r.routers[router].addr).With("dfs.replication", "1").With(closing+"initial.delay.ms", "10").With(closing+"retries", "12")
+				return movetest.Java(hadooptest.Shared(t).Client(t, target))
 			}
 			folder, w := r.work(movetest.Go(r.ctx, r.strictClient(0)), java(1), java(0), movetest.Go(r.ctx, r.strictClient(1)))
 			var rounds, leftBehind int
