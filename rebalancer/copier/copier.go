@@ -72,7 +72,7 @@ type Result struct {
 }
 
 // A Copier copies one tree, in any number of passes, which must not overlap. It
-// remembers which files it has found equal, in about 30 bytes each, so that
+// remembers which files it has found equal, as two hashes each, so that
 // later passes need not ask DataNodes about them.
 type Copier struct {
 	from, to *side
