@@ -26,6 +26,9 @@ type Options struct {
 	Fsync bool
 	// Flags are added to the java command.
 	Flags []string
+	// ConfDir joins the class path. It is the place for an hdfs-site.xml with the
+	// settings that a NameNode reads again when it refreshes, such as dfs.hosts.
+	ConfDir string
 }
 
 // A JVM runs clusters, clients and tools. Its methods may be called at once
@@ -123,6 +126,9 @@ func javaCommand(b build, dir string, options Options, flags ...string) ([]strin
 	hosts := filepath.Join(dir, "hosts")
 	if err := os.WriteFile(hosts, []byte("127.0.0.1 localhost "+host+"\n"), 0o644); err != nil {
 		return nil, err
+	}
+	if options.ConfDir != "" {
+		b.classPath += string(os.PathListSeparator) + options.ConfDir
 	}
 	argv := []string{
 		"java", "-cp", b.classPath, "-XX:-UsePerfData",
