@@ -129,7 +129,7 @@ func (r *pauseTree) moveUnderChanges() (job *state.Job, slowest time.Duration) {
 // change makes the nth change. They are, in equal parts: a new file of 1 KiB,
 // a new mode, a new folder, and a rename. Each lands in a folder drawn at random.
 func (r *pauseTree) change(c *hdfsclient.Client, n int, tag string) error {
-	at := r.nthFile(rand.IntN(r.size/filesPerFolder)*filesPerFolder+rand.IntN(filesPerFolder/2))
+	at := r.nthFile(rand.IntN(r.size/filesPerFolder)*filesPerFolder + rand.IntN(filesPerFolder/2))
 	fresh := fmt.Sprintf("%s-%s-%d", at, tag, n)
 	switch n % 4 {
 	case 0:

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -144,8 +145,7 @@ func (a *attempt) passWithProgress(ctx context.Context) (root *hdfsclient.Status
 		case <-tick:
 			if err := show(); err != nil {
 				cancel()
-				<-done
-				return root, true, err
+				return root, true, cmp.Or(err, <-done)
 			}
 		}
 	}
