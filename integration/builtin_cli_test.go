@@ -26,7 +26,9 @@ func TestBuiltinBackupRestoreAndFsckCommands(t *testing.T) {
 	nameNode := func(folder string) *process {
 		return startReady(t, watershedBinary(t), "namenode", "--dir", filepath.Join(dir, folder), "--listen", addr, "--heartbeat", "100ms")
 	}
-	dataNode := func() *process { return startReady(t, watershedBinary(t), "datanode", "--dir", filepath.Join(dir, "blocks"), at) }
+	dataNode := func() *process {
+		return startReady(t, watershedBinary(t), "datanode", "--dir", filepath.Join(dir, "blocks"), at)
+	}
 	expect := func(want string, exit int, args ...string) {
 		t.Helper()
 		if got := builtinCommand(t, exit, args...); !strings.Contains(got, want) {
