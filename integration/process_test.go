@@ -1,11 +1,13 @@
 package integration
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -134,16 +136,23 @@ func eventually(t testing.TB, what string, done func() bool) {
 	}
 }
 
-// freeAddr returns a loopback address that was free a moment ago, for programs
-// that cannot pick their own.
+var portsGiven atomic.Int32
+
+// freeAddr returns a free loopback address, for programs that cannot pick their
+// own. The port is below those that the kernel hands out, so nothing else takes
+// it while its program starts or restarts.
 func freeAddr(t testing.TB) string {
 	t.Helper()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
+	const first, count = 20000, 12000
+	for range count {
+		addr := fmt.Sprintf("127.0.0.1:%d", first+(os.Getpid()*499+int(portsGiven.Add(1)))%count)
+		if l, err := net.Listen("tcp", addr); err == nil {
+			l.Close()
+			return addr
+		}
 	}
-	defer l.Close()
-	return l.Addr().String()
+	t.Fatal("there is no free port")
+	return ""
 }
 
 func TestProcessLifecycle(t *testing.T) {

@@ -3,8 +3,10 @@ package migrate
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
@@ -85,11 +87,21 @@ func (h hdfs) room(ctx context.Context, subcluster string) (free int64, replicas
 	if err != nil {
 		return 0, 0, err
 	}
+	// A NameNode that has just started has not heard from all its DataNodes, and looks full.
+	var safeMode hdfspb.BoolResponse
+	if err := c.Call(ctx, "setSafeMode", &hdfspb.SetSafeModeRequest{Action: hdfspb.SafeModeAction_SAFEMODE_GET.Enum(), Checked: new(true)}, &safeMode); err != nil {
+		return 0, 0, err
+	} else if safeMode.GetResult() {
+		return 0, 0, hadooprpc.Errorf(hadooprpc.SafeMode, "subcluster %s is in safe mode", subcluster)
+	}
 	stats, err := c.FsStats(ctx)
 	if err != nil {
 		return 0, 0, err
 	}
 	nodes, err := c.DataNodes(ctx, hdfspb.DatanodeReportType_REPORT_LIVE)
+	if err == nil && (len(nodes) == 0 || stats.GetCapacity() == 0) {
+		err = fmt.Errorf("subcluster %s has no live DataNode", subcluster)
+	}
 	return int64(stats.GetRemaining()), len(nodes), err
 }
 
