@@ -53,7 +53,7 @@ func (l *Lock) planRename(ctx context.Context, p *state.Rename) (*state.Plan, ou
 	if err := l.probeBeneath(ctx, p.Source, superuser, false); err != nil {
 		return nil, outcome{err: err}
 	}
-	p.FileID = source.GetFileId()
+	p.FileID, p.Owner = source.GetFileId(), source.GetOwner()
 	if table.Physical(p.Target).Subcluster != from.Subcluster {
 		p.Entry = &mount.Managed{Home: p.Target, Subcluster: from.Subcluster, ID: l.id, Follow: true, Since: time.Now().UnixMilli()}
 		if own := table.Managed(p.Source); own != nil {
@@ -104,7 +104,7 @@ func (l *Lock) rename(ctx context.Context, p *state.Rename) (outcome, error) {
 			return result, l.undoRename(ctx, p)
 		}
 	}
-	last, err := l.completeRename(ctx, p, arrived.GetOwner())
+	last, err := l.completeRename(ctx, p)
 	if err != nil {
 		return result, err
 	}
@@ -125,14 +125,7 @@ func (l *Lock) tryRename(ctx context.Context, p *state.Rename, from, to mount.Lo
 		if p.Reserve && chain[len(chain)-1].path == p.Target.Path { // The placeholder of an earlier try.
 			chain = chain[:len(chain)-1]
 		}
-		err = together(func() error { return l.makeStubs(ctx, p.Entry, chain) }, func() error {
-			if !p.Reserve {
-				return nil
-			}
-			// As the caller, so that the parent's own NameNode checks its permissions, quota and limits.
-			slot := l.table().Slot(p.Target)
-			return l.callAs(ctx, caller(&p.Call), hadooprpc.Header{CallerContext: p.Call.Context}, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, placeholderMode, false), nil)
-		})
+		err = together(func() error { return l.makeStubs(ctx, p.Entry, chain) }, func() error { return l.reserveTarget(ctx, p) })
 		if err != nil {
 			return outcome{err: err}
 		}
@@ -141,6 +134,19 @@ func (l *Lock) tryRename(ctx context.Context, p *state.Rename, from, to mount.Lo
 		to = to.Parent()
 	}
 	return l.replay(ctx, &p.Call, from, to)
+}
+
+// reserveTarget makes the placeholder for a target that is free. It does so as
+// the caller, so that the parent's own NameNode checks its permissions, quota and limits.
+func (l *Lock) reserveTarget(ctx context.Context, p *state.Rename) error {
+	if !p.Reserve {
+		return nil
+	}
+	slot, header := l.table().Slot(p.Target), hadooprpc.Header{CallerContext: p.Call.Context}
+	if err := l.callAs(ctx, caller(&p.Call), header, slot.Subcluster, "mkdirs", mkdirsRequest(slot.Path, placeholderMode, false), nil); err != nil {
+		return err
+	}
+	return l.tolerate(l.seal(ctx, slot, p.Owner), "seal the placeholder", slot)
 }
 
 // checkTarget refuses a target among folders whose promises only their own NameNode can keep.
@@ -184,7 +190,7 @@ func (l *Lock) undoRename(ctx context.Context, p *state.Rename) error {
 }
 
 // completeRename does what follows the client's call, and returns the last table edits.
-func (l *Lock) completeRename(ctx context.Context, p *state.Rename, owner string) (last state.Edit, err error) {
+func (l *Lock) completeRename(ctx context.Context, p *state.Rename) (last state.Edit, err error) {
 	if err := l.relocateBeneath(ctx, p); err != nil {
 		return last, err
 	}
@@ -196,18 +202,13 @@ func (l *Lock) completeRename(ctx context.Context, p *state.Rename, owner string
 	}
 	if p.Entry != nil {
 		last.Put(p.Entry)
-		steps = append(steps, func() error {
-			if p.Reserve {
-				return l.tolerate(l.seal(ctx, table.Slot(p.Target), owner), "seal the placeholder", table.Slot(p.Target))
-			}
-			return l.placeHolder(ctx, table.Slot(p.Target), owner, true)
-		})
 	}
-	switch overwritten := table.Managed(p.Target); {
-	case overwritten != nil && p.Entry != nil:
+	overwritten := table.Managed(p.Target)
+	if (p.Entry != nil || overwritten != nil) && !p.Reserve {
+		steps = append(steps, func() error { return l.placeHolder(ctx, table.Slot(p.Target), p.Owner, true) })
+	}
+	if p.Entry != nil && overwritten != nil {
 		steps = append(steps, func() error { return l.removeArea(ctx, overwritten) })
-	case overwritten != nil:
-		steps = append(steps, func() error { return l.placeHolder(ctx, table.Slot(p.Target), owner, true) })
 	}
 	return last, together(steps...)
 }

@@ -74,6 +74,7 @@ type Rename struct {
 	// Into is set if the client named the folder that holds Target.
 	Into   bool   `json:"into,omitempty"`
 	FileID uint64 `json:"fileId"` // of the source; 0 if there is none
+	Owner  string `json:"owner"`  // of the source
 	// Entry is the managed entry that Target gets, if it needs one.
 	Entry *mount.Managed `json:"entry,omitempty"`
 	// Reserve is set if Target is free, and its placeholder is made first.
