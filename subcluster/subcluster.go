@@ -39,6 +39,9 @@ type Config struct {
 	Capacity int64
 	// Bandwidth is each DataNode's limit in bytes per second, or 0 for none.
 	Bandwidth int64
+	// SyncOnClose makes each block durable when it is finished. Without it,
+	// one power cut can take every replica, since they share a machine.
+	SyncOnClose bool
 	// Listen is the NameNode's address. The default is a free port on loopback.
 	// The DataNodes always take free ports on the same host address.
 	Listen string
@@ -112,7 +115,7 @@ func (c *Cluster) startDataNodes(cfg Config, log *zap.Logger) error {
 			name := dataNodePrefix + strconv.Itoa(i)
 			c.dataNodes[i], err = datanode.Start(datanode.Config{
 				Dirs: []string{filepath.Join(cfg.Dir, name)}, NameNode: c.Addr(), Listen: host + ":0",
-				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, Logger: log.Named(name),
+				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: cfg.SyncOnClose, Logger: log.Named(name),
 			})
 			if err == nil {
 				err = c.dataNodes[i].WaitReady(ctx)

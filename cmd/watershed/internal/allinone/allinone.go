@@ -180,7 +180,7 @@ func (f *Federation) startSubclusters(ctx context.Context, cfg Config, shape sha
 		starting.Go(func() (err error) {
 			clusters[i], err = subcluster.Start(subcluster.Config{
 				Name: name(i), Dir: filepath.Join(cfg.Dir, name(i)), DataNodes: shape.DataNodes,
-				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, Superuser: cfg.Superuser, Logger: log,
+				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: true, Superuser: cfg.Superuser, Logger: log,
 			})
 			return err
 		})
