@@ -3,6 +3,7 @@ package integration
 import (
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -78,6 +79,7 @@ func BenchmarkCopierMemory(b *testing.B) {
 				}
 				return writeNoise(b, from.Client, path, size, hdfsclient.CreateOptions{Replication: 1})
 			})
+			runtime.GC() // The buffers that wrote the tree are pooled, and outlive one collection.
 			debug.FreeOSMemory()
 			noError(b, os.WriteFile("/proc/self/clear_refs", []byte("5"), 0o200)) // resets the peak
 			for b.Loop() {
