@@ -45,7 +45,7 @@ type Cluster struct {
 	dir    string
 }
 
-func (o ClusterOptions) conf(dir string) map[string]string {
+func (o ClusterOptions) conf(dir string, kerberos *Kerberos) map[string]string {
 	conf := map[string]string{
 		"dfs.namenode.acls.enabled":             "true",
 		"dfs.namenode.xattrs.enabled":           "true",
@@ -79,6 +79,7 @@ func (o ClusterOptions) conf(dir string) map[string]string {
 		conf["dfs.namenode.audit.loggers"] = "watershed.harness.AuditFile"
 		conf["harness.audit.file"] = auditPath(dir)
 	}
+	maps.Copy(conf, kerberos.clusterConf())
 	maps.Copy(conf, o.Conf)
 	return conf
 }
@@ -94,7 +95,7 @@ func (j *JVM) startCluster(o ClusterOptions) (*Cluster, error) {
 	c := &Cluster{handle: handle{jvm: j}, dir: dir}
 	err = j.call("cluster", map[string]any{
 		"dir": dir, "nameNodes": max(o.NameNodes, 1), "dataNodes": max(cmp.Or(len(o.Racks), o.DataNodes, 3), 0),
-		"racks": o.Racks, "capacity": o.Capacity, "fsync": j.options.Fsync, "keys": o.Keys, "conf": o.conf(dir),
+		"racks": o.Racks, "capacity": o.Capacity, "fsync": j.options.Fsync, "keys": o.Keys, "conf": o.conf(dir, j.options.Kerberos),
 	}, &c.handle.id)
 	if err != nil {
 		return nil, fmt.Errorf("%w\n%s", err, j.logTail())

@@ -14,6 +14,8 @@
 //		jvm.Shell(t, cluster.Target(), "-put", "file", "/").Must(t)
 //	}
 //
+// [Secure] is a second JVM, whose clusters and clients use Kerberos.
+//
 // A JVM halts when its standard input closes, so none outlives its test
 // binary. It resolves no name but localhost. Set HADOOPTEST_LOG=INFO (or DEBUG)
 // to raise its log level and keep its folder.

@@ -29,6 +29,8 @@ type Options struct {
 	// ConfDir joins the class path. It is the place for an hdfs-site.xml with the
 	// settings that a NameNode reads again when it refreshes, such as dfs.hosts.
 	ConfDir string
+	// Kerberos, if set, secures the JVM's clusters and clients.
+	Kerberos *Kerberos
 }
 
 // A JVM runs clusters, clients and tools. Its methods may be called at once
@@ -136,8 +138,9 @@ func javaCommand(b build, dir string, options Options, flags ...string) ([]strin
 		"--add-opens=java.base/java.lang=ALL-UNNAMED",
 		"-Dfile.encoding=UTF-8", "-Djava.net.preferIPv4Stack=true",
 		"-Djava.io.tmpdir=" + dir, "-Dtest.build.data=" + dir, "-Djdk.net.hosts.file=" + hosts,
-		"-Dharness.groups=" + groupMapping(), "-Dharness.log=" + cmp.Or(os.Getenv("HADOOPTEST_LOG"), "WARN"),
+		"-Dharness.log=" + cmp.Or(os.Getenv("HADOOPTEST_LOG"), "WARN"),
 	}
+	argv = append(argv, options.Kerberos.flags()...)
 	if !options.DefaultJIT {
 		argv = append(argv, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Xms256m")
 	}

@@ -5,19 +5,39 @@ import (
 	"os"
 	"sync"
 	"testing"
+
+	"github.com/watershed-fs/watershed/internal/kdctest"
 )
 
-var shared struct {
-	once sync.Once
-	jvm  *JVM
-	err  error
+// A sharedJVM is started by the first test that asks for it.
+type sharedJVM struct {
+	mu  sync.Mutex
+	jvm *JVM
 }
 
-// Run runs a package's tests, then closes the shared JVM. Call it from TestMain.
+var plain, secure sharedJVM
+
+func (s *sharedJVM) get(t testing.TB, options func() Options) *JVM {
+	t.Helper()
+	b := mustBuild(t)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.jvm == nil {
+		j, err := b.start(options())
+		must(t, "starting Java", err)
+		s.jvm = j
+	}
+	return s.jvm
+}
+
+// Run runs a package's tests, then closes the shared JVMs. Call it from TestMain.
 func Run(m *testing.M) int {
 	code := m.Run()
-	if shared.jvm != nil {
-		if err := shared.jvm.Close(); err != nil {
+	for _, j := range []*JVM{plain.jvm, secure.jvm} {
+		if j == nil {
+			continue
+		}
+		if err := j.Close(); err != nil {
 			fmt.Fprintln(os.Stderr, "closing the JVM:", err)
 		}
 	}
@@ -27,10 +47,13 @@ func Run(m *testing.M) int {
 // Shared returns the JVM that a package's tests share, starting it if need be.
 func Shared(t testing.TB) *JVM {
 	t.Helper()
-	b := mustBuild(t)
-	shared.once.Do(func() { shared.jvm, shared.err = b.start(Options{}) })
-	must(t, "starting Java", shared.err)
-	return shared.jvm
+	return plain.get(t, func() Options { return Options{} })
+}
+
+// Secure is Shared for a second JVM, which is in the realm of kdctest.Shared.
+func Secure(t testing.TB) *JVM {
+	t.Helper()
+	return secure.get(t, func() Options { return Options{Kerberos: NewKerberos(t, kdctest.Shared(t))} })
 }
 
 // Start starts a JVM that ends with the test.

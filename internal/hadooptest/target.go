@@ -43,8 +43,10 @@ func groupMapping() string {
 // A Target tells a Java client where to connect, as whom, and with what
 // settings. Its methods return a changed copy.
 type Target struct {
-	user string
-	conf map[string]string
+	user, realUser string
+	noTicket       bool
+	token          Token
+	conf           map[string]string
 }
 
 // At returns a target for one address, used by the superuser with Hadoop's
@@ -85,7 +87,7 @@ func (t Target) WithProvider(class string) Target {
 // ids that keep those reads fresh.
 func (t Target) ObserverReads() Target { return t.WithProvider("ObserverReadProxyProvider") }
 
-// As sets the user.
+// As sets the user. In a Kerberized JVM it logs in from the JVM's keytab.
 func (t Target) As(user string) Target {
 	t.user = user
 	return t
@@ -103,5 +105,7 @@ func (t Target) URI() string { return t.conf["fs.defaultFS"] }
 
 // MarshalJSON writes the form that the JVM reads.
 func (t Target) MarshalJSON() ([]byte, error) {
-	return json.Marshal(map[string]any{"user": cmp.Or(t.user, Superuser()), "conf": t.conf})
+	return json.Marshal(map[string]any{
+		"user": cmp.Or(t.user, Superuser()), "realUser": t.realUser, "noTicket": t.noTicket, "token": t.token, "conf": t.conf,
+	})
 }

@@ -13,4 +13,8 @@
     <name>hadoop.user.group.static.mapping.overrides</name>
     <value>${harness.groups}</value>
   </property>
+  <property>
+    <name>hadoop.security.authentication</name>
+    <value>${harness.authentication}</value>
+  </property>
 </configuration>

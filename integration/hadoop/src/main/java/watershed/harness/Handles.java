@@ -13,6 +13,7 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.hadoop.fs.FSDataOutputStream;
+import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.hdfs.DFSOutputStream;
 
 /** The clusters, file systems and streams that Go holds by number, and calls to their methods. */
@@ -37,7 +38,7 @@ final class Handles {
     }
     Object result;
     if (object instanceof Target.Client client) {
-      PrivilegedExceptionAction<Object> action = () -> invoke(client.fs(), call);
+      PrivilegedExceptionAction<Object> action = () -> invokeFileSystem(client.fs(), call);
       result = client.ugi().doAs(action);
     } else if (object instanceof FSDataOutputStream out && call.method().equals("pipeline")) {
       result = Values.toJson(((DFSOutputStream) out.getWrappedStream()).getPipeline());
@@ -48,6 +49,19 @@ final class Handles {
       OBJECTS.remove(call.handle());
     }
     return result;
+  }
+
+  /** Adds to a file system's methods the two that Hadoop keeps on the token. */
+  private static Object invokeFileSystem(FileSystem fs, Call call) throws Exception {
+    switch (call.method()) {
+      case "renewToken":
+        return Target.decode(call.args().get(0).asText(), fs.getConf()).renew(fs.getConf());
+      case "cancelToken":
+        Target.decode(call.args().get(0).asText(), fs.getConf()).cancel(fs.getConf());
+        return null;
+      default:
+        return invoke(fs, call);
+    }
   }
 
   /** Calls the first public method of that name whose parameters the arguments fit. */

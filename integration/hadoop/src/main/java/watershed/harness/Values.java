@@ -25,6 +25,7 @@ import org.apache.hadoop.fs.permission.FsPermission;
 import org.apache.hadoop.hdfs.protocol.DatanodeID;
 import org.apache.hadoop.hdfs.protocol.HdfsFileStatus;
 import org.apache.hadoop.hdfs.protocol.SnapshottableDirectoryStatus;
+import org.apache.hadoop.security.token.Token;
 
 /** Converts between JSON and the arguments and results of Hadoop's file system API. */
 final class Values {
@@ -87,6 +88,8 @@ final class Values {
       return Handles.add(value);
     } else if (value instanceof Path p) {
       return p.toUri().getPath();
+    } else if (value instanceof Token<?> token) {
+      return token.encodeToUrlString();
     } else if (value instanceof FileStatus s) {
       return new Status(
           s.getPath().toUri().getPath(), s.isDirectory(), s.getLen(), s.getReplication(),
