@@ -18,6 +18,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/watershed-fs/watershed/internal/heat"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/statestore"
 )
@@ -34,6 +35,8 @@ type Config struct {
 	Store *statestore.Store
 	// Superuser is who it is to a NameNode, unless the subcluster names another.
 	Superuser string
+	// Login, if set, is how it proves itself to Kerberized subclusters.
+	Login *sasl.Login
 	// Grace is how long a moved source is kept for its readers; none if negative.
 	// It, Bandwidth (bytes per second) and Workers hold for each move that does not set its own.
 	Grace     time.Duration

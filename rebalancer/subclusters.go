@@ -12,6 +12,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/rebalancer/internal/survey"
 	"github.com/watershed-fs/watershed/statestore"
@@ -22,6 +23,7 @@ import (
 type subclusters struct {
 	store     *statestore.Store
 	superuser string
+	login     *sasl.Login
 
 	mu      sync.Mutex
 	version int64 // of the State that set and clients match
@@ -31,8 +33,8 @@ type subclusters struct {
 
 func newSubclusters(c Config) *subclusters {
 	return &subclusters{
-		store: c.Store, superuser: c.Superuser, clients: map[string]*hdfsclient.Client{},
-		set: upstream.NewSet(upstream.Options{Superuser: c.Superuser, Logger: c.Logger}),
+		store: c.Store, superuser: c.Superuser, login: c.Login, clients: map[string]*hdfsclient.Client{},
+		set: upstream.NewSet(upstream.Options{Superuser: c.Superuser, Login: c.Login, Logger: c.Logger}),
 	}
 }
 
@@ -60,7 +62,7 @@ func (s *subclusters) client(name string) (*hdfsclient.Client, error) {
 		if err != nil {
 			return nil, err
 		}
-		s.clients[name] = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: cmp.Or(sc.Superuser, s.superuser)})
+		s.clients[name] = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: cmp.Or(sc.Superuser, s.superuser), Login: s.login})
 	}
 	return s.clients[name], nil
 }

@@ -25,6 +25,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/heat"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/gate"
@@ -40,6 +41,8 @@ type Config struct {
 	Address, Admin string
 	// Superuser is the user for Watershed's own calls to NameNodes.
 	Superuser string
+	// Login, if set, makes the router a secure one: clients must authenticate, and so must subclusters.
+	Login *sasl.Login
 	// LeaseTimeout is how long the router serves without reaching etcd. Others
 	// wait twice as long before they go on without it. The default is 5 s.
 	LeaseTimeout time.Duration
@@ -84,7 +87,7 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	}
 	r := &Router{config: config, heat: heat.NewCounter(), gate: gate.New(config.Store.State())}
 	r.server = hadooprpc.Server{Handler: hadooprpc.HandlerFunc(r.serveCall), Logger: config.Logger}
-	r.upstream = upstream.NewSet(upstream.Options{Superuser: config.Superuser, FailoverHold: config.FailoverHold, QueueLimit: config.QueueLimit, Logger: config.Logger})
+	r.upstream = upstream.NewSet(upstream.Options{Superuser: config.Superuser, Login: config.Login, FailoverHold: config.FailoverHold, QueueLimit: config.QueueLimit, Logger: config.Logger})
 	r.upstream.Update(r.gate.View().Subclusters)
 	changes := &change.Runner{Journal: config.Store, NameNodes: r.upstream, Logger: config.Logger}
 	r.steering = &steer.Steering{Store: config.Store, Upstream: r.upstream, Logger: config.Logger}
@@ -130,6 +133,9 @@ func (r *Router) Serve(l net.Listener) error { return r.server.Serve(l) }
 
 // Adopt serves a connection that was accepted elsewhere. It returns at once.
 func (r *Router) Adopt(conn net.Conn) { r.server.Adopt(conn) }
+
+// Local returns a connection within this process, for a client that has been let in some other way.
+func (r *Router) Local(client hadooprpc.Peer) net.Conn { return r.server.Vouch(client) }
 
 // Ready returns nil if the router should be sent clients, and otherwise why not.
 func (r *Router) Ready() error {

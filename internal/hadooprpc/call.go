@@ -70,7 +70,7 @@ func (c *Call) finish(status uint64, e *Error, body []byte) {
 }
 
 func (c *Call) release() {
-	*c = Call{frame: recycle(c.frame)}
+	*c = Call{frame: shrink(c.frame)}
 	calls.Put(c)
 }
 

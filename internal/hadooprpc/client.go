@@ -1,9 +1,8 @@
 package hadooprpc
 
 import (
-	"bufio"
+	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
@@ -13,23 +12,12 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/splice"
 )
 
 // ErrClosed is returned by Send when the connection had already ended. The call did not run.
 var ErrClosed = errors.New("the Hadoop RPC connection is closed")
-
-// DialOptions say whom a Client acts for and how patient it is.
-type DialOptions struct {
-	Identity
-	// Protocol defaults to ClientProtocol.
-	Protocol string
-	// Timeout ends the connection when calls are waiting and the server has
-	// been silent for about this long. It defaults to two minutes.
-	Timeout time.Duration
-	// IdleTimeout, if set, ends a connection that has had no calls for about this long.
-	IdleTimeout time.Duration
-}
 
 // A Request is a call to send. If its Header has no ClientID, the Client
 // supplies both ids; give them to resend an at-most-once call safely.
@@ -63,6 +51,7 @@ type Client struct {
 	addr    string
 	options DialOptions
 	id      [16]byte
+	layer   sasl.Layer // protects the replies, or nil
 	done    chan struct{}
 	replies atomic.Uint64
 
@@ -70,44 +59,6 @@ type Client struct {
 	// Guarded by out.mu.
 	pending pendingCalls
 	cause   error // why the connection ended; nil while it is open
-}
-
-// Dial connects to a Hadoop RPC server. A server that refuses the identity says
-// so only in answer to the first call.
-func Dial(ctx context.Context, addr string, options DialOptions) (*Client, error) {
-	if options.Protocol == "" {
-		options.Protocol = ClientProtocol
-	}
-	if options.Timeout == 0 {
-		options.Timeout = 2 * time.Minute
-	}
-	socket, err := (&net.Dialer{Timeout: 20 * time.Second}).DialContext(ctx, "tcp", addr)
-	if err != nil {
-		return nil, err
-	}
-	c := &Client{addr: addr, options: options, done: make(chan struct{}), id: NewClientID()}
-	c.out.init(socket)
-	c.out.buf = c.appendHello(nil) // leaves with the first call
-	go c.read()
-	go c.watch()
-	return c, nil
-}
-
-// NewClientID returns a random client id.
-func NewClientID() (id [16]byte) {
-	rand.Read(id[:])
-	return id
-}
-
-func (c *Client) appendHello(b []byte) []byte {
-	user := splice.AppendBytes(nil, 1, c.options.User)
-	if c.options.RealUser != "" {
-		user = splice.AppendBytes(user, 2, c.options.RealUser)
-	}
-	b, frame := beginFrame(append(b, 'h', 'r', 'p', 'c', ipcVersion, 0, authNone))
-	b = (&Header{RetryCount: -1}).appendTo(b, c.id[:], callContext)
-	b = protowire.AppendBytes(b, splice.AppendBytes(splice.AppendBytes(nil, 2, user), 3, c.options.Protocol))
-	return endFrame(b, frame)
 }
 
 // Send queues a call and returns without waiting; it copies req. Unless it
@@ -125,7 +76,7 @@ func (c *Client) Send(req *Request, r Receiver) error {
 	}
 	c.pending.add(callID, clientID, r)
 
-	b, frame := beginFrame(c.out.buf)
+	b, frame := beginFrame(grow(c.out.buf, len(req.Body)+len(req.CallerContext)+160))
 	b, method := splice.Begin(req.appendTo(b, clientID, callID))
 	b = splice.AppendBytes(b, 1, req.Method)
 	b = splice.AppendBytes(b, 2, c.options.Protocol)
@@ -194,42 +145,42 @@ func (c *Client) read() {
 }
 
 func (c *Client) readReplies() error {
-	r := bufio.NewReaderSize(c.out.conn, 32<<10)
-	var frame []byte
 	var h replyHeader
-	response := new(Response)
-	for {
-		size, err := readFrameSize(r)
+	var response Response
+	reply := func(frame []byte) error {
+		body, err := h.parseFrame(frame)
 		if err != nil {
 			return err
 		}
-		if frame, err = readFrame(r, recycle(frame), size); err != nil {
-			return err
-		}
-		header, rest, err := cutDelimited(frame)
-		if err == nil {
-			err = h.parse(header)
-		}
-		if err != nil {
-			return err
-		}
-		*response = Response{State: h.State}
-		switch {
-		case h.exception == nil:
-			if response.Body, _, err = cutDelimited(rest); err != nil {
-				return err
+		response = Response{Body: body, State: h.State}
+		if h.exception != nil {
+			if h.exception.Fatal && c.replies.Load() == 0 && h.callID < 0 {
+				return h.exception // The connection itself was refused, so no call ran.
 			}
-		case h.exception.Fatal && c.replies.Load() == 0 && h.callID < 0:
-			return h.exception // The connection itself was refused, so no call ran.
-		default:
 			response.Err = h.exception
 		}
 		c.replies.Add(1)
-		c.deliver(&h, response)
+		c.deliver(&h, &response)
 		if h.status == statusFatal {
 			return errors.New(h.exception.Error()) // Other calls may have run.
 		}
+		return nil
 	}
+	frames, each := splitter{limit: MaxFrame}, reply
+	if c.layer != nil {
+		unwrapped := splitter{limit: MaxFrame}
+		each = func(frame []byte) error {
+			message, err := h.parseFrame(frame)
+			if err != nil || h.callID != callSASL {
+				return cmp.Or(err, errors.New("a reply came without the protection that was agreed on"))
+			}
+			if message, err = c.layer.Unwrap(splice.Bytes(message, saslToken)); err != nil {
+				return err
+			}
+			return unwrapped.feed(message, reply)
+		}
+	}
+	return pump(c.out.conn, func(data []byte) error { return frames.feed(data, each) })
 }
 
 func (c *Client) deliver(h *replyHeader, response *Response) {

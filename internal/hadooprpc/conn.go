@@ -1,38 +1,49 @@
 package hadooprpc
 
 import (
-	"bufio"
 	"errors"
-	"io"
 	"net"
-	"net/netip"
+	"sync/atomic"
 	"time"
 
-	"github.com/watershed-fs/watershed/internal/splice"
+	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
-// A connection is not read while it has this much in flight or unsent.
-const (
-	maxCallsInFlight = 1024
-	maxBytesInFlight = 16 << 20
-)
-
-// handshakeTimeout is how long a new connection has to say who it is.
-const handshakeTimeout = 30 * time.Second
+const preambleSize = 7
 
 // Conn is a client's connection to a Server.
 type Conn struct {
-	Identity
-	// Remote is the client's address; the zero value if it is not an IP one.
-	Remote netip.AddrPort
+	// Peer is fixed before the first call.
+	Peer
 	// Data is the handler's. Set it only from ServeCall.
 	Data any
+
+	server     *Server
+	vouchedFor bool
+
+	// These belong to whoever reads the connection.
+	preamble  []byte
+	frames    splitter
+	unwrapped splitter
+	buffered  int // what the two splitters have been charged
+	handshake *handshake
+	layer     sasl.Layer // protects what comes in, or nil
+	lax       bool       // the client may send calls that skip the layer
+	onFrame   func([]byte) error
+
+	known    atomic.Bool // the connection context has been accepted
+	midFrame atomic.Bool // the reader waits for the rest of a frame
+	held     atomic.Int64
 
 	out outbox
 	// Guarded by out.mu.
 	inFlight      int
 	bytesInFlight int
 	received      uint64 // calls so far
+
+	// Guarded by the Server's mu.
+	seen  condition
+	since time.Time // when seen last changed
 }
 
 // fatalError is sent to the client before its connection is closed.
@@ -44,142 +55,118 @@ type fatalError struct {
 
 func (e *fatalError) Error() string { return e.cause.Error() }
 
-func (c *Conn) serve(handler Handler) error {
+// serve returns why the client was turned away, or nil if it just left.
+func (c *Conn) serve() *fatalError {
+	c.frames.limit, c.unwrapped.limit, c.onFrame = maxHello, maxHello, c.frame
+	err := pump(c.out.conn, c.feed)
+	c.frames, c.unwrapped = splitter{}, splitter{}
+	c.hold(-c.buffered)
 	defer c.out.fail()
-	err := c.readCalls(handler)
 	if _, ok := errors.AsType[frameTooLargeError](err); ok || errors.Is(err, errMalformed) {
 		err = &fatalError{callInvalid, detailBadHeader, Errorf(RPCServer, "%v", err)}
 	}
-	if fatal, ok := errors.AsType[*fatalError](err); ok {
+	fatal, ok := errors.AsType[*fatalError](err)
+	if ok {
 		c.answer(&replyHeader{callID: fatal.callID, status: statusFatal, detail: fatal.detail, exception: fatal.cause, retryCount: -1}, nil, nil)
 		c.out.settle()
-		return err
 	}
-	return nil
+	return fatal
 }
 
-func (c *Conn) readCalls(handler Handler) error {
-	socket := c.out.conn
-	if addr, ok := socket.RemoteAddr().(*net.TCPAddr); ok {
-		c.Remote = netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), uint16(addr.Port))
-	}
-	if err := socket.SetReadDeadline(time.Now().Add(handshakeTimeout)); err != nil {
-		return err
-	}
-	r := bufio.NewReaderSize(socket, 8<<10)
-	if err := readPreamble(r); err != nil {
-		return err
-	}
-	for {
-		size, err := readFrameSize(r)
-		if err != nil {
-			return err
+// feed takes the next bytes of the stream.
+func (c *Conn) feed(data []byte) error {
+	if missing := preambleSize - len(c.preamble); missing > 0 {
+		n := min(missing, len(data))
+		if c.preamble, data = append(c.preamble, data[:n]...), data[n:]; n < missing {
+			return nil
 		}
-		call := calls.Get().(*Call)
-		if call.frame, err = readFrame(r, call.frame, size); err != nil {
-			return err
-		}
-		if err := c.dispatch(call, handler); err != nil {
+		if err := c.greet(); err != nil {
 			return err
 		}
 	}
+	if c.midFrame.Load() {
+		c.midFrame.Store(false)
+	}
+	err := c.frames.feed(data, c.onFrame)
+	if len(c.frames.partial)+len(c.unwrapped.partial) > 0 {
+		c.midFrame.Store(true)
+	}
+	before := c.buffered
+	c.buffered = borrowed(c.frames.partial) + borrowed(c.unwrapped.partial)
+	c.hold(c.buffered - before)
+	return err
 }
 
-func readPreamble(r io.Reader) error {
-	var p [7]byte
-	if _, err := io.ReadFull(r, p[:]); err != nil {
-		return err
-	}
-	if string(p[:4]) != "hrpc" || p[4] != ipcVersion {
-		return &fatalError{callInvalid, detailVersion, Errorf(VersionMismatch, "this port speaks Hadoop RPC version %d, and the client sent %q", ipcVersion, p[:5])}
-	}
-	if p[6] != authNone && p[6] != authSASL {
-		return &fatalError{callInvalid, detailBadHeader, Errorf(RPCServer, "unknown authentication protocol %d", p[6])}
-	}
-	return nil
-}
+// frame takes a frame as it came off the wire.
+func (c *Conn) frame(frame []byte) error { return c.dispatch(frame, false) }
 
-func (c *Conn) dispatch(call *Call, handler Handler) error {
+func (c *Conn) dispatch(frame []byte, unwrapped bool) error {
+	call := calls.Get().(*Call)
+	call.frame = append(grow(call.frame, len(frame)), frame...)
 	header, rest, err := cutDelimited(call.frame)
 	if err == nil {
 		err = call.parse(header)
 	}
-	if err != nil {
-		return err
-	}
-	if call.CallID < 0 {
-		defer call.release()
-		return c.control(call.CallID, rest)
-	}
-	if c.User == "" {
-		return &fatalError{call.CallID, detailBadHeader, Errorf(RPCServer, "a call came before the connection context")}
-	}
-	if err := call.parseRequest(rest); err != nil {
-		return err
-	}
-	call.Conn = c
-	if !c.admit(call) {
-		return net.ErrClosed
-	}
-	handler.ServeCall(call)
-	return nil
-}
-
-// control handles a frame that is not a call.
-func (c *Conn) control(callID int32, rest []byte) error {
 	switch {
-	case callID == callPing:
-		return nil
-	case callID == callSASL && c.User == "":
-		// State SUCCESS at once tells the client to go on with SIMPLE.
-		c.answer(&replyHeader{callID: callSASL, retryCount: -1}, splice.AppendVarint(nil, 2, 0), nil)
-		return nil
-	case callID == callContext && c.User == "":
-		context, _, err := cutDelimited(rest)
-		if err != nil {
-			return err
+	case err != nil:
+	case call.CallID == callSASL && !unwrapped:
+		err = c.negotiate(rest)
+	case c.layer != nil && !unwrapped && !c.lax:
+		err = refuse(callInvalid, Errorf(AccessControl, "a frame came without the protection that was agreed on"))
+	case call.CallID == callPing:
+	case call.CallID == callContext && !c.known.Load():
+		err = c.introduce(rest)
+	case call.CallID < 0:
+		err = &fatalError{call.CallID, detailBadHeader, Errorf(RPCServer, "unexpected call id %d", call.CallID)}
+	case !c.known.Load():
+		err = &fatalError{call.CallID, detailBadHeader, Errorf(RPCServer, "a call came before the connection context")}
+	default:
+		if err = call.parseRequest(rest); err == nil {
+			return c.admit(call)
 		}
-		c.User, c.RealUser = string(splice.Bytes(context, 2, 1)), string(splice.Bytes(context, 2, 2))
-		if c.User == "" {
-			c.User, c.RealUser = c.RealUser, ""
-		}
-		if c.User == "" {
-			return &fatalError{callID, detailUnauthorized, Errorf(AccessControl, "the connection names no user")}
-		}
-		return c.out.conn.SetReadDeadline(time.Time{})
 	}
-	return &fatalError{callID, detailBadHeader, Errorf(RPCServer, "unexpected call id %d", callID)}
+	call.release()
+	return err
 }
 
-// admit waits for room and counts the call. It reports false if the connection is gone.
-func (c *Conn) admit(call *Call) bool {
+// admit waits for room, and hands the call on.
+func (c *Conn) admit(call *Call) error {
 	c.out.mu.Lock()
-	defer c.out.mu.Unlock()
 	for !c.out.failed && (c.inFlight >= maxCallsInFlight || c.bytesInFlight+len(c.out.buf) > maxBytesInFlight) {
 		c.out.changed.Wait()
 	}
-	call.size = len(call.frame)
+	if c.out.failed {
+		c.out.mu.Unlock()
+		return net.ErrClosed
+	}
+	call.Conn, call.size = c, len(call.frame)
 	c.inFlight++
 	c.bytesInFlight += call.size
 	c.received++
-	return !c.out.failed
+	c.out.mu.Unlock()
+	if call.size > smallBuffer {
+		// Calls outlive a connection that is shed, so shedding alone would not bound them.
+		if c.hold(call.size); c.server.held.Load() > c.server.Limits.Memory {
+			call.Fail(Errorf(Retriable, "the server has too many large requests in hand; try again"))
+			return nil
+		}
+	}
+	c.server.Handler.ServeCall(call)
+	return nil
 }
 
 // answer queues a reply to call, which is nil for a control frame.
 func (c *Conn) answer(h *replyHeader, body []byte, call *Call) {
 	c.out.mu.Lock()
+	freed := 0
 	if call != nil {
 		c.inFlight--
-		c.bytesInFlight -= call.size
+		if c.bytesInFlight -= call.size; call.size > smallBuffer {
+			freed = call.size
+		}
 	}
-	c.out.buf = h.appendFrame(c.out.buf, body)
-	c.out.kick()
+	c.out.buf = h.appendFrame(grow(c.out.buf, len(body)+64), body)
+	grown := c.out.kick()
 	c.out.mu.Unlock()
-}
-
-// activity returns the number of calls so far, and whether all are answered and sent.
-func (c *Conn) activity() (received uint64, idle bool) {
-	c.out.mu.Lock()
-	defer c.out.mu.Unlock()
-	return c.received, c.inFlight == 0 && !c.out.flushing
+	c.hold(grown - freed)
 }

@@ -1,5 +1,5 @@
 // Package hadooprpc speaks Hadoop's IPC protocol, version 9, with protobuf
-// payloads and SIMPLE authentication.
+// payloads. A client is taken at its word, or shows a Kerberos ticket or a token.
 //
 // A connection opens with seven bytes and then carries frames:
 //
@@ -7,6 +7,7 @@
 //
 //	length (4 bytes, big-endian) | varint-delimited messages ...
 //
+//	SASL     RPC header (call id -33) | a step of the handshake, or a wrapped frame
 //	context  RPC header (call id -3) | who the user is
 //	call     RPC header | method and protocol | request
 //	reply    reply header | response, or the header alone on failure

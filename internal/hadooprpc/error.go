@@ -17,6 +17,7 @@ const (
 	HadoopIllegalArgument = "org.apache.hadoop.HadoopIllegalArgumentException"
 	IllegalArgument       = "java.lang.IllegalArgumentException"
 	InvalidPath           = "org.apache.hadoop.fs.InvalidPathException"
+	InvalidToken          = "org.apache.hadoop.security.token.SecretManager$InvalidToken"
 	IO                    = "java.io.IOException"
 	LeaseExpired          = "org.apache.hadoop.hdfs.server.namenode.LeaseExpiredException"
 	NoSuchMethod          = "org.apache.hadoop.ipc.RpcNoSuchMethodException"

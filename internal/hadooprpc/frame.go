@@ -1,55 +1,68 @@
 package hadooprpc
 
 import (
-	"bufio"
 	"encoding/binary"
 	"fmt"
-	"io"
-	"slices"
 )
 
-// keepBuffer is the largest buffer that is reused; one big frame must not pin
-// its memory for the life of a connection or a pool.
-const keepBuffer = 1 << 20
-
-type frameTooLargeError struct{ size uint32 }
+type frameTooLargeError struct{ size, limit int }
 
 func (e frameTooLargeError) Error() string {
-	return fmt.Sprintf("a frame of %d bytes is over the limit of %d; is the peer speaking Hadoop RPC?", e.size, MaxFrame)
+	return fmt.Sprintf("a frame of %d bytes is over the limit of %d; is the peer speaking Hadoop RPC?", e.size, e.limit)
 }
 
-// readFrameSize waits for the next frame and consumes its length.
-func readFrameSize(r *bufio.Reader) (int, error) {
-	prefix, err := r.Peek(4)
-	if err != nil {
-		return 0, err
-	}
-	size := binary.BigEndian.Uint32(prefix)
-	if size > MaxFrame {
-		return 0, frameTooLargeError{size}
-	}
-	_, err = r.Discard(4)
-	return int(size), err
+// A splitter cuts a stream into frames. It keeps only the bytes of a frame
+// that is unfinished, so a length that is merely claimed costs no memory.
+type splitter struct {
+	limit   int
+	partial []byte // with its length prefix
 }
 
-// readFrame reads size bytes into buf. The buffer grows as bytes arrive, so a
-// length that is only claimed costs no memory.
-func readFrame(r io.Reader, buf []byte, size int) ([]byte, error) {
-	buf = buf[:0]
-	for len(buf) < size {
-		step := min(size-len(buf), max(len(buf), cap(buf)-len(buf), 16<<10))
-		buf = slices.Grow(buf, step)
-		if _, err := io.ReadFull(r, buf[len(buf):len(buf)+step]); err != nil {
-			return nil, err
+// feed calls each with the frames that data completes. A frame is valid only during the call.
+func (s *splitter) feed(data []byte, each func(frame []byte) error) error {
+	for len(data) > 0 {
+		if len(s.partial) == 0 {
+			end, err := s.end(data)
+			if err == nil && end <= len(data) {
+				if err = each(data[4:end]); err == nil {
+					data = data[end:]
+					continue
+				}
+			}
+			if err != nil {
+				return err
+			}
 		}
-		buf = buf[:len(buf)+step]
+		end, _ := s.end(s.partial)
+		n := min(end-len(s.partial), len(data))
+		s.partial, data = append(grow(s.partial, n), data[:n]...), data[n:]
+		end, err := s.end(s.partial)
+		if err == nil && end == len(s.partial) {
+			err = each(s.partial[4:])
+			s.partial = shrink(s.partial)
+		}
+		if err != nil {
+			return err
+		}
 	}
-	return buf, nil
+	return nil
 }
 
-func recycle(buf []byte) []byte {
-	if cap(buf) > keepBuffer {
-		return nil
+// end returns where the frame that starts b ends or, if that is not known yet, where its length does.
+func (s *splitter) end(b []byte) (int, error) {
+	if len(b) < 4 {
+		return 4, nil
 	}
-	return buf[:0]
+	size := binary.BigEndian.Uint32(b)
+	if uint64(size) > uint64(s.limit) {
+		return 0, frameTooLargeError{int(size), s.limit}
+	}
+	return 4 + int(size), nil
+}
+
+func beginFrame(b []byte) ([]byte, int) { return append(b, 0, 0, 0, 0), len(b) + 4 }
+
+func endFrame(b []byte, start int) []byte {
+	binary.BigEndian.PutUint32(b[start-4:], uint32(len(b)-start))
+	return b
 }

@@ -1,7 +1,6 @@
 package hadooprpc
 
 import (
-	"encoding/binary"
 	"errors"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -151,6 +150,19 @@ func (h *replyHeader) parse(msg []byte) error {
 	return nil
 }
 
+// parseFrame reads a whole reply, and returns its body if it has one.
+func (h *replyHeader) parseFrame(frame []byte) ([]byte, error) {
+	header, body, err := cutDelimited(frame)
+	if err == nil {
+		err = h.parse(header)
+	}
+	if err != nil || h.exception != nil {
+		return nil, err
+	}
+	body, _, err = cutDelimited(body)
+	return body, err
+}
+
 // appendFrame appends a whole reply. A failure has no body.
 func (h *replyHeader) appendFrame(b, body []byte) []byte {
 	b, frame := beginFrame(b)
@@ -170,13 +182,6 @@ func (h *replyHeader) appendFrame(b, body []byte) []byte {
 		b = protowire.AppendBytes(b, body)
 	}
 	return endFrame(b, frame)
-}
-
-func beginFrame(b []byte) ([]byte, int) { return append(b, 0, 0, 0, 0), len(b) + 4 }
-
-func endFrame(b []byte, start int) []byte {
-	binary.BigEndian.PutUint32(b[start-4:], uint32(len(b)-start))
-	return b
 }
 
 // cutDelimited splits a varint-delimited message from the front of b.

@@ -25,6 +25,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
 // Options configure a Client.
@@ -33,6 +34,10 @@ type Options struct {
 	Addrs []string
 	// User is whom the calls are made as. RealUser, if set, is who acts for them.
 	User, RealUser string
+	// Login, if set, is how it proves itself to Kerberized subclusters.
+	Login *sasl.Login
+	// Dialer, if set, opens the connections to Addrs in place of TCP.
+	Dialer func(ctx context.Context, addr string) (net.Conn, error)
 	// RetryFor is how long a call is tried again while no NameNode can take it,
 	// also in safe mode. The default is 30 s; if negative, each address is tried once.
 	RetryFor time.Duration
@@ -139,6 +144,7 @@ func (c *Client) connect(ctx context.Context) (*hadooprpc.Client, error) {
 	var err error
 	c.conn, err = hadooprpc.Dial(ctx, c.options.Addrs[c.current], hadooprpc.DialOptions{
 		Identity: hadooprpc.Identity{User: c.options.User, RealUser: c.options.RealUser}, Timeout: time.Minute,
+		Login: c.options.Login, Dialer: c.options.Dialer,
 	})
 	if err != nil {
 		c.current = (c.current + 1) % len(c.options.Addrs)

@@ -130,7 +130,10 @@ func (c *Call) connectAndSend(failure error) {
 			}
 		}
 		client, err := c.target.connect(s.identity(c.Who))
-		if err != nil {
+		if hadooprpc.Class(err) == hadooprpc.AccessControl { // The NameNode is there, and waiting will not help.
+			c.giveUp(errors.New(err.Error()))
+			return
+		} else if err != nil {
 			s.suspect(c.target, err)
 			failure = err
 			continue

@@ -2,10 +2,12 @@ package upstream
 
 import (
 	"context"
+	"net"
 	"sync"
 	"time"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
@@ -18,11 +20,12 @@ const (
 // A nameNode holds the connections to one address. Hadoop fixes the user per
 // connection, so there is one for each.
 type nameNode struct {
-	addr string
-	ctx  context.Context
-	stop context.CancelFunc
-	wake chan struct{} // asks for a probe now
-	role state.Role    // guarded by the Subcluster's mu
+	addr  string
+	login *sasl.Login
+	ctx   context.Context
+	stop  context.CancelFunc
+	wake  chan struct{} // asks for a probe now
+	role  state.Role    // guarded by the Subcluster's mu
 
 	mu    sync.RWMutex
 	links map[hadooprpc.Identity]*link
@@ -34,8 +37,8 @@ type link struct {
 	err    error
 }
 
-func newNameNode(ctx context.Context, addr string) *nameNode {
-	nn := &nameNode{addr: addr, wake: make(chan struct{}, 1), links: map[hadooprpc.Identity]*link{}}
+func newNameNode(ctx context.Context, addr string, login *sasl.Login) *nameNode {
+	nn := &nameNode{addr: addr, login: login, wake: make(chan struct{}, 1), links: map[hadooprpc.Identity]*link{}}
 	nn.ctx, nn.stop = context.WithCancel(ctx)
 	return nn
 }
@@ -63,11 +66,13 @@ func (nn *nameNode) connect(who hadooprpc.Identity) (*hadooprpc.Client, error) {
 	return l.client, l.err
 }
 
+func dial(ctx context.Context, addr string) (net.Conn, error) {
+	return (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", addr)
+}
+
 // keep makes a connection, and forgets it when it ends.
 func (nn *nameNode) keep(who hadooprpc.Identity, l *link) {
-	ctx, cancel := context.WithTimeout(nn.ctx, dialTimeout)
-	client, err := hadooprpc.Dial(ctx, nn.addr, hadooprpc.DialOptions{Identity: who, IdleTimeout: idleTimeout})
-	cancel()
+	client, err := hadooprpc.Dial(nn.ctx, nn.addr, hadooprpc.DialOptions{Identity: who, Login: nn.login, IdleTimeout: idleTimeout, Dialer: dial})
 	nn.mu.Lock()
 	l.client, l.err = client, err
 	nn.mu.Unlock()

@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
@@ -21,6 +22,8 @@ import (
 type Options struct {
 	// Superuser is who does Watershed's own work, unless a subcluster names another.
 	Superuser string
+	// Login, if set, is how it proves itself to Kerberized subclusters.
+	Login *sasl.Login
 	// FailoverHold is how long calls wait for a subcluster with no active
 	// NameNode. Once an outage is older, they fail at once. The default is 30 s.
 	FailoverHold time.Duration

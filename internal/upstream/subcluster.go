@@ -56,7 +56,7 @@ func (s *Subcluster) configure(record *state.Subcluster) {
 	}
 	s.nameNodes = nil
 	for _, addr := range record.NameNodes {
-		s.nameNodes = append(s.nameNodes, newNameNode(s.ctx, addr))
+		s.nameNodes = append(s.nameNodes, newNameNode(s.ctx, addr, s.options.Login))
 	}
 	s.observer.Store(nil)
 	s.setActive(s.nameNodes[0]) // A wrong guess costs one retry.

@@ -27,7 +27,7 @@ func (s *service) superuser(sc *state.Subcluster) string { return cmp.Or(sc.Supe
 
 // dial returns a superuser's client that tries each of addrs once.
 func (s *service) dial(sc *state.Subcluster, addrs ...string) *hdfsclient.Client {
-	return hdfsclient.New(hdfsclient.Options{Addrs: addrs, User: s.superuser(sc), RetryFor: -1})
+	return hdfsclient.New(hdfsclient.Options{Addrs: addrs, User: s.superuser(sc), Login: s.Login, RetryFor: -1})
 }
 
 func (s *service) askRole(ctx context.Context, sc *state.Subcluster, addr string) (state.Role, error) {
@@ -104,7 +104,7 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	ctx, cancel := context.WithTimeout(ctx, nameNodeTimeout)
 	defer cancel()
 	for _, addr := range answering {
-		if err := tryProxyUser(ctx, sc.ProxyUser, addr); err != nil {
+		if err := s.tryProxyUser(ctx, sc.ProxyUser, addr); err != nil {
 			return nil, err
 		}
 	}
@@ -116,11 +116,11 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	return warnings, nil
 }
 
-func tryProxyUser(ctx context.Context, user, addr string) error {
+func (s *service) tryProxyUser(ctx context.Context, user, addr string) error {
 	if user == "" {
 		return nil
 	}
-	client := hdfsclient.New(hdfsclient.Options{Addrs: []string{addr}, User: trialUser, RealUser: user, RetryFor: -1})
+	client := hdfsclient.New(hdfsclient.Options{Addrs: []string{addr}, User: trialUser, RealUser: user, Login: s.Login, RetryFor: -1})
 	defer client.Close()
 	err := client.Call(ctx, "getHAServiceState", nil, nil)
 	if class := hadooprpc.Class(err); class == hadooprpc.Authorization || class == hadooprpc.AccessControl {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/importer"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 	"github.com/watershed-fs/watershed/statestore"
@@ -39,8 +40,10 @@ type Config struct {
 	Router Router
 	// Superuser checks and makes folders, unless a subcluster names another.
 	Superuser string
-	Version   string
-	Logger    *zap.Logger
+	// Login, if set, is how it proves itself to Kerberized subclusters.
+	Login   *sasl.Login
+	Version string
+	Logger  *zap.Logger
 }
 
 type service struct {

@@ -14,6 +14,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/statestore"
 )
@@ -31,7 +32,9 @@ type AgentConfig struct {
 	HostsFile string
 	// Superuser makes the calls, unless the subcluster names another.
 	Superuser string
-	Logger    *zap.Logger // nil is silent
+	// Login, if set, is how it proves itself to Kerberized subclusters.
+	Login  *sasl.Login
+	Logger *zap.Logger // nil is silent
 }
 
 // An Agent keeps one NameNode's hosts file in step with the nodes that the
@@ -71,7 +74,7 @@ func StartAgent(ctx context.Context, cfg AgentConfig) (*Agent, error) {
 		return nil, fmt.Errorf("the hosts file: %w", err)
 	}
 	cfg.Logger = cmp.Or(cfg.Logger, zap.NewNop())
-	a := &Agent{cfg: cfg, client: hdfsclient.New(hdfsclient.Options{Addrs: []string{cfg.NameNode}, User: cmp.Or(sc.Superuser, cfg.Superuser), RetryFor: -1})}
+	a := &Agent{cfg: cfg, client: hdfsclient.New(hdfsclient.Options{Addrs: []string{cfg.NameNode}, User: cmp.Or(sc.Superuser, cfg.Superuser), Login: cfg.Login, RetryFor: -1})}
 	ctx, a.stop = context.WithCancel(context.Background())
 	a.running.Go(func() { a.run(ctx) })
 	return a, nil

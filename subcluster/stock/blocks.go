@@ -124,7 +124,7 @@ func (c *cluster) blocksOn(ctx context.Context, node *hdfspb.DatanodeID, bytes i
 	request := &hadooprpc.Request{Method: "getBlocks", Body: splice.AppendVarint(splice.AppendVarint(splice.AppendBytes(nil, 1, named), 2, uint64(bytes)), 3, 0)}
 	for _, addr := range c.record.NameNodes {
 		var conn *hadooprpc.Client
-		conn, err = hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Protocol: balancerProtocol})
+		conn, err = hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: balancerProtocol})
 		if err != nil {
 			continue
 		}

@@ -31,6 +31,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/statestore"
 	"github.com/watershed-fs/watershed/subcluster/elastic"
@@ -39,9 +40,14 @@ import (
 
 // Connector returns an elastic.Config's Connect that reaches steered subclusters as well as built-in ones.
 func Connector(store *statestore.Store, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
+	return SecureConnector(store, nil, log)
+}
+
+// SecureConnector is Connector with a Kerberos login, which may be nil.
+func SecureConnector(store *statestore.Store, login *sasl.Login, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
 	return func(ctx context.Context, sc *state.Subcluster, wanted *state.Elasticity) (elastic.Subcluster, error) {
 		if sc.Steered {
-			return connect(ctx, store, sc, cmp.Or(log, zap.NewNop()).With(zap.String("subcluster", sc.Name)))
+			return connect(ctx, store, sc, login, cmp.Or(log, zap.NewNop()).With(zap.String("subcluster", sc.Name)))
 		}
 		builtIn, err := elastic.ConnectBuiltIn(ctx, sc, wanted)
 		if errors.Is(err, elastic.ErrNotBuiltIn) && !sc.BuiltIn {
@@ -73,7 +79,7 @@ type cluster struct {
 }
 
 // connect takes over from the last controller, by what that one published.
-func connect(ctx context.Context, store *statestore.Store, sc *state.Subcluster, log *zap.Logger) (elastic.Subcluster, error) {
+func connect(ctx context.Context, store *statestore.Store, sc *state.Subcluster, login *sasl.Login, log *zap.Logger) (elastic.Subcluster, error) {
 	c := &cluster{store: store, record: sc, log: log, roster: roster{}, hidden: map[string][]uint64{}}
 	status, err := store.ElasticStatus(ctx, sc.Name)
 	if err != nil {
@@ -85,7 +91,7 @@ func connect(ctx context.Context, store *statestore.Store, sc *state.Subcluster,
 		}
 		c.roster.recall(status.Nodes)
 	}
-	c.client = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: sc.Superuser})
+	c.client = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: sc.Superuser, Login: login})
 	c.traffic = newTraffic(log)
 	return c, nil
 }
