@@ -20,6 +20,8 @@ type CreateOptions struct {
 	// Mode defaults to 0o644; with ExactMode, 0 means no permissions.
 	Mode      uint32
 	ExactMode bool
+	// Unmasked, if set, is the mode before the umask, which counts under a default ACL.
+	Unmasked *uint32
 	// Overwrite replaces a file that exists, and Parents makes missing folders.
 	Overwrite, Parents bool
 	Replication        int
@@ -76,6 +78,9 @@ func (c *Client) Create(ctx context.Context, path string, o CreateOptions) (*Wri
 	request := &hdfspb.CreateRequest{
 		Src: &path, Masked: permission(o.Mode), ClientName: &c.name, Flags: new(uint32(flags)), CreateParent: &o.Parents,
 		Replication: new(cmp.Or(uint32(o.Replication), defaults.GetReplication())), BlockSize: new(uint64(o.BlockSize)),
+	}
+	if o.Unmasked != nil {
+		request.Unmasked = permission(*o.Unmasked)
 	}
 	if o.StoragePolicy != "" {
 		request.StoragePolicy = &o.StoragePolicy
