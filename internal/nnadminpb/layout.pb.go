@@ -80,7 +80,9 @@ type Observation struct {
 	ReadRate  float64 `protobuf:"fixed64,6,opt,name=read_rate,json=readRate,proto3" json:"read_rate,omitempty"`
 	WriteRate float64 `protobuf:"fixed64,7,opt,name=write_rate,json=writeRate,proto3" json:"write_rate,omitempty"`
 	// The lowest bandwidth limit of any node, or 0.
-	NodeRate      int64 `protobuf:"varint,8,opt,name=node_rate,json=nodeRate,proto3" json:"node_rate,omitempty"`
+	NodeRate int64 `protobuf:"varint,8,opt,name=node_rate,json=nodeRate,proto3" json:"node_rate,omitempty"`
+	// The ID of its block pool.
+	Pool          string `protobuf:"bytes,9,opt,name=pool,proto3" json:"pool,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -171,6 +173,13 @@ func (x *Observation) GetNodeRate() int64 {
 	return 0
 }
 
+func (x *Observation) GetPool() string {
+	if x != nil {
+		return x.Pool
+	}
+	return ""
+}
+
 type ObservedNode struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Id      string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -181,9 +190,13 @@ type ObservedNode struct {
 	// It is running, parked or not.
 	Active bool `protobuf:"varint,6,opt,name=active,proto3" json:"active,omitempty"`
 	// It has transfers or open blocks.
-	Busy          bool  `protobuf:"varint,7,opt,name=busy,proto3" json:"busy,omitempty"`
-	Capacity      int64 `protobuf:"varint,8,opt,name=capacity,proto3" json:"capacity,omitempty"`
-	Free          int64 `protobuf:"varint,9,opt,name=free,proto3" json:"free,omitempty"`
+	Busy     bool  `protobuf:"varint,7,opt,name=busy,proto3" json:"busy,omitempty"`
+	Capacity int64 `protobuf:"varint,8,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	Free     int64 `protobuf:"varint,9,opt,name=free,proto3" json:"free,omitempty"`
+	// Includes those whose deletion it has yet to confirm.
+	Replicas int64 `protobuf:"varint,10,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	// Its primary tenant needs the host, so it takes no new blocks.
+	TenantBusy    bool `protobuf:"varint,11,opt,name=tenant_busy,json=tenantBusy,proto3" json:"tenant_busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -279,6 +292,20 @@ func (x *ObservedNode) GetFree() int64 {
 		return x.Free
 	}
 	return 0
+}
+
+func (x *ObservedNode) GetReplicas() int64 {
+	if x != nil {
+		return x.Replicas
+	}
+	return 0
+}
+
+func (x *ObservedNode) GetTenantBusy() bool {
+	if x != nil {
+		return x.TenantBusy
+	}
+	return false
 }
 
 type ListBlocksRequest struct {
@@ -572,8 +599,10 @@ type MoveRequest struct {
 	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
 	Block uint64                 `protobuf:"varint,2,opt,name=block,proto3" json:"block,omitempty"`
 	// The node that then loses its replica, if any.
-	From          string `protobuf:"bytes,3,opt,name=from,proto3" json:"from,omitempty"`
-	To            string `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
+	From string `protobuf:"bytes,3,opt,name=from,proto3" json:"from,omitempty"`
+	To   string `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
+	// The holder that should send the copy, if it matters.
+	Via           string `protobuf:"bytes,5,opt,name=via,proto3" json:"via,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -636,6 +665,13 @@ func (x *MoveRequest) GetTo() string {
 	return ""
 }
 
+func (x *MoveRequest) GetVia() string {
+	if x != nil {
+		return x.Via
+	}
+	return ""
+}
+
 type MoveResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -678,7 +714,7 @@ const file_internal_nnadminpb_layout_proto_rawDesc = "" +
 	"\n" +
 	"\x1finternal/nnadminpb/layout.proto\x12\x11watershed.nnadmin\"$\n" +
 	"\x0eObserveRequest\x12\x12\n" +
-	"\x04user\x18\x01 \x01(\tR\x04user\"\x89\x02\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\"\x9d\x02\n" +
 	"\vObservation\x12\x16\n" +
 	"\x06layout\x18\x01 \x01(\fR\x06layout\x125\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x1f.watershed.nnadmin.ObservedNodeR\x05nodes\x12 \n" +
@@ -688,7 +724,8 @@ const file_internal_nnadminpb_layout_proto_rawDesc = "" +
 	"\tread_rate\x18\x06 \x01(\x01R\breadRate\x12\x1d\n" +
 	"\n" +
 	"write_rate\x18\a \x01(\x01R\twriteRate\x12\x1b\n" +
-	"\tnode_rate\x18\b \x01(\x03R\bnodeRate\"\xd4\x01\n" +
+	"\tnode_rate\x18\b \x01(\x03R\bnodeRate\x12\x12\n" +
+	"\x04pool\x18\t \x01(\tR\x04pool\"\x91\x02\n" +
 	"\fObservedNode\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04host\x18\x02 \x01(\tR\x04host\x12\x18\n" +
@@ -698,7 +735,11 @@ const file_internal_nnadminpb_layout_proto_rawDesc = "" +
 	"\x06active\x18\x06 \x01(\bR\x06active\x12\x12\n" +
 	"\x04busy\x18\a \x01(\bR\x04busy\x12\x1a\n" +
 	"\bcapacity\x18\b \x01(\x03R\bcapacity\x12\x12\n" +
-	"\x04free\x18\t \x01(\x03R\x04free\"?\n" +
+	"\x04free\x18\t \x01(\x03R\x04free\x12\x1a\n" +
+	"\breplicas\x18\n" +
+	" \x01(\x03R\breplicas\x12\x1f\n" +
+	"\vtenant_busy\x18\v \x01(\bR\n" +
+	"tenantBusy\"?\n" +
 	"\x11ListBlocksRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x16\n" +
 	"\x06except\x18\x02 \x03(\tR\x06except\"Y\n" +
@@ -716,12 +757,13 @@ const file_internal_nnadminpb_layout_proto_rawDesc = "" +
 	"\fApplyRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x16\n" +
 	"\x06layout\x18\x02 \x01(\fR\x06layout\"\x0f\n" +
-	"\rApplyResponse\"[\n" +
+	"\rApplyResponse\"m\n" +
 	"\vMoveRequest\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x14\n" +
 	"\x05block\x18\x02 \x01(\x04R\x05block\x12\x12\n" +
 	"\x04from\x18\x03 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x04 \x01(\tR\x02to\"\x0e\n" +
+	"\x02to\x18\x04 \x01(\tR\x02to\x12\x10\n" +
+	"\x03via\x18\x05 \x01(\tR\x03via\"\x0e\n" +
 	"\fMoveResponse2\xbf\x02\n" +
 	"\x06Layout\x12L\n" +
 	"\aObserve\x12!.watershed.nnadmin.ObserveRequest\x1a\x1e.watershed.nnadmin.Observation\x12R\n" +

@@ -12,6 +12,9 @@ const (
 	DefaultThreshold      = 10
 )
 
+// AllPrimaries, as a number of primaries, makes every node one, which gives the even layout.
+const AllPrimaries = 1 << 16
+
 // Elasticity is what administrators want of a subcluster's layout and size. The
 // admin API writes it, and the controller acts on it. A zero field stands for
 // the default, and so does a subcluster that has no record.
@@ -38,6 +41,9 @@ type Elasticity struct {
 	// Threshold is the number of intervals that passive migration may take.
 	Threshold  int  `json:"threshold,omitempty"`
 	Aggressive bool `json:"aggressive,omitempty"`
+
+	// Order is the latest commission or decommission. The status says whether it has ended.
+	Order Order `json:"order,omitzero"`
 }
 
 // Dataset converts to the layout's type of that name.
@@ -90,6 +96,10 @@ type ElasticStatus struct {
 	Moved        int64     `json:"moved,omitempty"`
 	// Off are the nodes that the power hook may have turned off.
 	Off []string `json:"off,omitempty"`
+	// Progress is that of the latest Order that the controller has seen.
+	Progress OrderProgress `json:"progress,omitzero"`
+	// Leaving are the nodes that are being, or have been, decommissioned, by ID.
+	Leaving []LeavingNode `json:"leaving,omitempty"`
 
 	// The rest is for people, and is brought up to date only with each survey.
 	Blocks    int           `json:"blocks,omitempty"`
@@ -103,6 +113,7 @@ type ElasticNode struct {
 	ID       string `json:"id"`
 	Address  string `json:"address,omitempty"`
 	Rack     string `json:"rack,omitempty"`
+	Tenant   string `json:"tenant,omitempty"`
 	Up       bool   `json:"up,omitempty"`
 	Capacity int64  `json:"capacity,omitempty"`
 	Free     int64  `json:"free,omitempty"`

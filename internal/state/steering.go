@@ -7,6 +7,8 @@ type Steering struct {
 	// ID. Serial rises whenever it changes.
 	Maintenance []ParkedNode `json:"maintenance,omitempty"`
 	Serial      int64        `json:"serial"`
+	// Retired lists those that agents have HDFS decommission. It too raises Serial.
+	Retired []ParkedNode `json:"retired,omitempty"`
 	// Usable is the capacity that the layout can fill, and Free what is left of
 	// it. They count every replica, and are brought up to date in steps of 1%.
 	Usable int64 `json:"usable,omitempty"`

@@ -83,7 +83,7 @@ func (c *builtIn) Observe(ctx context.Context) (*Observation, error) {
 		Demand: layout.Demand{Read: r.ReadRate, Write: r.WriteRate}, NodeRate: r.NodeRate,
 	}
 	for _, n := range r.Nodes {
-		o.Nodes = append(o.Nodes, Node{Address: n.Address, Busy: n.Busy, Node: layout.Node{
+		o.Nodes = append(o.Nodes, Node{Address: n.Address, Busy: n.Busy, Replicas: n.Replicas, Node: layout.Node{
 			ID: n.Id, Host: n.Host, Rack: n.Rack, Tenant: n.Tenant, Active: n.Active, Capacity: n.Capacity, Free: n.Free,
 		}})
 	}
@@ -125,6 +125,6 @@ func (c *builtIn) Apply(ctx context.Context, l *layout.Layout) error {
 func (c *builtIn) Move(ctx context.Context, m layout.Move) error {
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
-	_, err := c.api.Move(ctx, &nnadminpb.MoveRequest{User: c.user, Block: m.Block.ID, From: m.From, To: m.To})
+	_, err := c.api.Move(ctx, &nnadminpb.MoveRequest{User: c.user, Block: m.Block.ID, From: m.From, To: m.To, Via: m.Via})
 	return c.explain(err)
 }

@@ -11,7 +11,9 @@ import (
 // recovery group. If the subcluster is empty, nothing is gained by that, and the
 // chains are built afresh unless nodes are parked.
 func Arrange(old *Layout, shape Shape, nodes []Node, empty bool) *Layout {
-	l := &Layout{Shape: shape, Primaries: shape.primariesFor(len(nodes))}
+	l := &Layout{Shape: shape}
+	nodes = slices.DeleteFunc(slices.Clone(nodes), func(n Node) bool { return l.IsLeaving(n.ID) })
+	l.Primaries = shape.primariesFor(len(nodes))
 	present := make(map[string]bool, len(nodes))
 	for _, n := range nodes {
 		present[n.ID] = true

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -38,6 +39,9 @@ type Shape struct {
 	// Gear is the number of nodes that wake together. Zero is 1.
 	Gear     int       `json:"gear,omitempty"`
 	Datasets []Dataset `json:"datasets,omitempty"`
+	// Leaving nodes, sorted by ID, are being or have been decommissioned. They are
+	// in no chain and get no replicas, but serve those that they still have.
+	Leaving []string `json:"leaving,omitempty"`
 }
 
 // ShapeOf returns the shape that is wanted of a subcluster with the given default replication.
@@ -80,6 +84,12 @@ func (l *Layout) Equal(other *Layout) bool {
 // IsParked reports whether a node is parked.
 func (l *Layout) IsParked(id string) bool {
 	_, found := slices.BinarySearch(l.Parked, id)
+	return found
+}
+
+// IsLeaving reports whether a node is being, or has been, decommissioned.
+func (l *Layout) IsLeaving(id string) bool {
+	_, found := slices.BinarySearch(l.Shape.Leaving, id)
 	return found
 }
 
@@ -203,7 +213,7 @@ func (l *Layout) check() error {
 
 // Check refuses a shape that makes no sense.
 func (s Shape) Check() error {
-	const maxNodes = 1 << 16
+	const maxNodes = state.AllPrimaries
 	switch {
 	case s.Replication < 1 || s.Replication > maxReplication:
 		return fmt.Errorf("the replication is from 1 to %d, not %d", maxReplication, s.Replication)
@@ -211,6 +221,8 @@ func (s Shape) Check() error {
 		return fmt.Errorf("there cannot be %d primaries", s.Primaries)
 	case s.Gear < 0 || s.Gear > maxNodes:
 		return fmt.Errorf("a gear cannot have %d nodes", s.Gear)
+	case !slices.IsSorted(s.Leaving):
+		return errors.New("the nodes that are leaving are out of order")
 	case len(s.Datasets) > MaxDatasets:
 		return fmt.Errorf("a subcluster has at most %d datasets", MaxDatasets)
 	}

@@ -198,7 +198,7 @@ func (m *Mender) shift(chain int, b Block, targets []int, allowed func(Move) boo
 			continue
 		}
 		for _, from := range b.Holders {
-			move, gain := Move{b, from, to}, m.lack[chain][position]-m.lack[chain][m.position(chain, from)]
+			move, gain := Move{Block: b, From: from, To: to}, m.lack[chain][position]-m.lack[chain][m.position(chain, from)]
 			if (!ok || gain > top) && m.serves(from) && allowed(move) && m.anchored(chain, move.after()) && m.keepsSpread(move) {
 				best, top, ok = move, gain, true
 			}

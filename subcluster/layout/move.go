@@ -26,6 +26,8 @@ type Block struct {
 type Move struct {
 	Block    Block
 	From, To string
+	// Via is the holder that should send the copy. If it is empty, or holds no replica any more, any does.
+	Via string
 }
 
 // planner is what Resize and Mender share: the nodes, less the room that moves have claimed.
@@ -85,20 +87,22 @@ func (m Move) after() []string {
 	return append(slices.DeleteFunc(slices.Clone(m.Block.Holders), func(id string) bool { return id == m.From }), m.To)
 }
 
-// keepsSpread reports whether a move leaves a block on two racks, and on as many tenants, if it was.
+// keepsSpread reports whether a move leaves a block on as many racks and tenants as it was.
+// Apache HDFS deletes the replica that a move names only if no rack is lost.
 func (p *planner) keepsSpread(m Move) bool {
-	spread := func(ids []string) (racks bool, tenants int) {
-		nodes := make([]Node, len(ids))
-		for i, id := range ids {
-			if nodes[i] = p.node(id); nodes[i].Tenant == "" || !slices.ContainsFunc(nodes[:i], func(n Node) bool { return n.Tenant == nodes[i].Tenant }) {
-				tenants++
-			}
-		}
-		return Spread(nodes), tenants
+	racksBefore, tenantsBefore := p.spread(m.Block.Holders)
+	racks, tenants := p.spread(m.after())
+	return racks >= racksBefore && tenants >= tenantsBefore
+}
+
+// spread counts the holders' racks and tenants. A node with no tenant counts as one of its own.
+func (p *planner) spread(ids []string) (racks, tenants int) {
+	for i, id := range ids {
+		n := p.node(id)
+		racks += flag(!slices.ContainsFunc(ids[:i], func(other string) bool { return p.node(other).Rack == n.Rack }))
+		tenants += flag(n.Tenant == "" || !slices.ContainsFunc(ids[:i], func(other string) bool { return p.node(other).Tenant == n.Tenant }))
 	}
-	racksBefore, tenantsBefore := spread(m.Block.Holders)
-	racks, tenants := spread(m.after())
-	return (racks || !racksBefore) && tenants >= tenantsBefore
+	return racks, tenants
 }
 
 // backed reports whether a block on these holders outlives the failure of its
@@ -127,7 +131,7 @@ func (p *planner) bring(b Block, targets []string, given map[string]int) (best M
 	var top []int
 	for _, to := range few(p, slices.DeleteFunc(slices.Clone(targets), func(id string) bool { return !p.accepts(id, b) })) {
 		for _, from := range donors {
-			m := Move{b, from, to}
+			m := Move{Block: b, From: from, To: to}
 			if from != "" && (!p.serves(from) || !p.keepsSpread(m)) {
 				continue
 			}

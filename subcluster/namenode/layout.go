@@ -91,7 +91,7 @@ func (s layoutService) Apply(_ context.Context, req *nnadminpb.ApplyRequest) (*n
 }
 
 func (s layoutService) Move(ctx context.Context, req *nnadminpb.MoveRequest) (*nnadminpb.MoveResponse, error) {
-	err := s.change(req.User, func(now time.Time) error { return s.pool.StartMove(req.Block, req.From, req.To, now) })
+	err := s.change(req.User, func(now time.Time) error { return s.pool.StartMove(req.Block, req.From, req.To, req.Via, now) })
 	for over, pause := false, movePoll; err == nil && !over; pause = min(pause*3/2, maxMovePoll) {
 		select {
 		case <-ctx.Done():

@@ -12,8 +12,8 @@ import (
 
 // StartMove has a block copied to one node. Once that has reported it, the
 // replica on from, if any, is the one to go. It does nothing for a block that has
-// gone, is open, or is being copied already.
-func (p *Pool) StartMove(id uint64, from, to string, now time.Time) error {
+// gone, is open, or is being copied already. The holder via sends it, if it can.
+func (p *Pool) StartMove(id uint64, from, to, via string, now time.Time) error {
 	b, target := p.blocks.Get(id), p.byUUID[to]
 	switch {
 	case p.InSafeMode():
@@ -25,12 +25,18 @@ func (p *Pool) StartMove(id uint64, from, to string, now time.Time) error {
 	case b.replicaOn(target) != nil:
 		return nil
 	}
+	if p.healer.hints[b] != "" { // A block has one hint, so the last move must be finished first.
+		p.repair(b, now)
+	}
 	sources := slices.DeleteFunc(p.holders(b, sound), func(n *node) bool { return !n.inTouch() })
 	if len(sources) == 0 {
 		return fmt.Errorf("block %d has no replica on a serving DataNode", id)
 	}
 	p.random.Shuffle(len(sources), func(i, j int) { sources[i], sources[j] = sources[j], sources[i] })
 	source := slices.MinFunc(sources, func(a, b *node) int { return a.sending - b.sending })
+	if chosen := p.byUUID[via]; slices.Contains(sources, chosen) {
+		source = chosen
+	}
 	p.expect(b, transfer{source: source, target: target, deadline: now.Add(copyTimeout), replaces: from})
 	source.order(&nodepb.Command{Kind: &nodepb.Command_Replicate{Replicate: &nodepb.Replicate{Block: b.forNode(), Targets: addresses([]*node{target})}}})
 	return nil

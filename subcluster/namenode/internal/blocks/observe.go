@@ -44,12 +44,12 @@ func (p *Pool) Observe(now time.Time) *nnadminpb.Observation {
 	// sent beyond the latter goes to readers.
 	o := &nnadminpb.Observation{
 		Layout: p.guide.Encode(), Replication: uint32(p.cfg.Replication), Empty: p.blocks.Len() == 0, Starting: p.safeMode.starting,
-		WriteRate: p.writes.rate, ReadRate: p.writes.rate,
+		WriteRate: p.writes.rate, ReadRate: p.writes.rate, Pool: p.ID,
 	}
 	for _, n := range p.members() {
 		l := n.layout()
 		o.Nodes = append(o.Nodes, &nnadminpb.ObservedNode{
-			Id: n.uuid, Host: l.Host, Address: n.xferAddr(), Rack: n.rack, Tenant: n.tenant, Capacity: l.Capacity, Free: l.Free,
+			Id: n.uuid, Host: l.Host, Address: n.xferAddr(), Rack: n.rack, Tenant: n.tenant, Capacity: l.Capacity, Free: l.Free, Replicas: int64(n.replicas),
 			Active: n.running(), Busy: n.running() && (n.transfers > 0 || n.promised > 0 || n.sending > 0 || n.receiving > 0),
 		})
 		if n.running() {

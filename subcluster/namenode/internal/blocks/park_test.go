@@ -64,7 +64,7 @@ func TestMoveCountsParkedReplicasButKeepsOneAwake(t *testing.T) {
 		m := w.models
 		b := w.write(3, m[0], m[2], m[3])
 		w.ok(w.keepAwake(m[0], m[1]))
-		w.ok(w.StartMove(b.id, m[0].uuid, m[1].uuid, w.now))
+		w.ok(w.StartMove(b.id, m[0].uuid, m[1].uuid, "", w.now))
 		if w.pass(time.Second); parkTarget {
 			w.ok(w.keepAwake(m[0]))
 		}

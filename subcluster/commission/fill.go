@@ -1,0 +1,118 @@
+package commission
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/watershed-fs/watershed/subcluster/layout"
+)
+
+// Fill plans the moves that give the new nodes their shares. Every move is from an old node to a new one.
+//
+// Donors are drawn in proportion to their surplus, and targets to their lack. That
+// is as uniform as Algorithm 1 asks, and ends with the nodes level, which
+// independent draws would not.
+func (p *Planner) Fill(ids []string) *Plan {
+	growth := Growth{Stored: p.stored}
+	var fresh []*node
+	for _, id := range ids {
+		if n := p.nodes[id]; n != nil {
+			n.fresh, fresh, growth.Held = true, append(fresh, n), growth.Held-n.lack
+		}
+	}
+	growth.New, growth.Old = len(fresh), p.layout.Len()-len(fresh)
+	if growth.New == 0 || growth.Old <= 0 {
+		return new(Plan)
+	}
+	p.begin()
+	even := p.layout.Primaries == p.layout.Len()
+	if even {
+		p.spreadUniformly(growth, fresh)
+	}
+	// The rules may have kept replicas back, or there are no proportions to keep to.
+	p.topUp(fresh, layout.Harmless)
+	if even && !p.KeepRacks {
+		p.topUp(fresh, layout.LosesRack)
+	}
+	plan := p.end(new(Plan))
+	if even {
+		plan.Bound, plan.ByPaper = growth.Bound(p.hardware), true
+	}
+	return plan
+}
+
+// spreadUniformly is Algorithm 1: of the blocks with r replicas, the part
+// onNew(i, r) gets i of them on new nodes. Those that have most there already
+// are given most, so that a plan made after a crash reaches the same parts.
+func (p *Planner) spreadUniformly(g Growth, fresh []*node) {
+	groups := map[int][]*block{}
+	for _, b := range p.blocks {
+		groups[len(b.Holders)] = append(groups[len(b.Holders)], b)
+	}
+	for _, r := range slices.Sorted(maps.Keys(groups)) {
+		blocks := groups[r]
+		slices.SortStableFunc(blocks, func(a, b *block) int { return p.onFresh(b) - p.onFresh(a) })
+		var total, done float64
+		for _, b := range blocks {
+			total += float64(b.Size)
+		}
+		i, quota := r, total*g.onNew(r, r)
+		for _, b := range blocks {
+			for i > 0 && done+float64(b.Size)/2 >= quota {
+				i--
+				quota += total * g.onNew(i, r)
+			}
+			for done += float64(b.Size); p.onFresh(b) < i && p.give(b, fresh, layout.Harmless); {
+			}
+		}
+	}
+}
+
+func (p *Planner) onFresh(b *block) (n int) {
+	for _, id := range b.Holders {
+		if p.nodes[id].fresh {
+			n++
+		}
+	}
+	return n
+}
+
+// topUp gives each block one more move in turn, for as long as any helps.
+func (p *Planner) topUp(fresh []*node, limit layout.Harm) {
+	p.random.Shuffle(len(p.blocks), func(i, j int) { p.blocks[i], p.blocks[j] = p.blocks[j], p.blocks[i] })
+	for moved := true; moved; {
+		moved = false
+		fresh = slices.DeleteFunc(slices.Clone(fresh), func(n *node) bool { return n.lack <= 0 })
+		for _, b := range p.blocks {
+			moved = p.give(b, fresh, limit) || moved
+		}
+	}
+}
+
+// give moves one replica from an old node with a surplus to a new one that lacks, if it can.
+func (p *Planner) give(b *block, fresh []*node, limit layout.Harm) bool {
+	if b.Open || b.Size == 0 || len(b.Holders) != b.Replication { // Those are the writer's, or the NameNode's.
+		return false
+	}
+	// A move must bring both nodes nearer to their shares.
+	worth := func(bytes float64) float64 {
+		if bytes <= float64(b.Size)/2 {
+			return 0
+		}
+		return bytes
+	}
+	targets := p.drawn(p.few(fresh), func(n *node) float64 { return worth(n.lack) })
+	if len(targets) == 0 {
+		return false
+	}
+	donors := slices.DeleteFunc(p.holders(b.Block), func(n *node) bool { return n.fresh || !n.Active })
+	for _, from := range p.drawn(donors, func(n *node) float64 { return worth(-n.lack) }) {
+		for _, to := range targets {
+			if m := (layout.Move{Block: b.Block, From: from.ID, To: to.ID}); p.tolerable(m, limit) {
+				p.add(b, m)
+				return true
+			}
+		}
+	}
+	return false
+}
