@@ -51,7 +51,9 @@ linters:
         router:
           list-mode: lax
           files: ["${base-path}/router/**", "!$test"]
-          allow: [github.com/watershed-fs/watershed/subcluster/layout]
+          allow: # These two do no I/O.
+            - github.com/watershed-fs/watershed/subcluster/layout
+            - github.com/watershed-fs/watershed/subcluster/controller
           deny:
             - pkg: github.com/watershed-fs/watershed/rebalancer
               desc: roles meet only through the state store

@@ -2,8 +2,11 @@ package statestore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/url"
+	"os"
+	"path/filepath"
 
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
@@ -11,14 +14,36 @@ import (
 )
 
 // Embedded is a one-member etcd inside this process.
-type Embedded struct{ etcd *embed.Etcd }
+type Embedded struct {
+	etcd      *embed.Etcd
+	socketDir string // empty unless it is private
+}
+
+var loopback = []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
 
 // StartEmbedded runs etcd on a free loopback port, with its data in dir.
 func StartEmbedded(ctx context.Context, dir string, log *zap.Logger) (*Embedded, error) {
-	loopback := []url.URL{{Scheme: "http", Host: "127.0.0.1:0"}}
+	return startEmbedded(ctx, dir, loopback, log)
+}
+
+// StartPrivate is StartEmbedded on a Unix socket that only this user can reach.
+func StartPrivate(ctx context.Context, dir string, log *zap.Logger) (*Embedded, error) {
+	socketDir, err := os.MkdirTemp("", "watershed") // dir may be too long for a socket's name.
+	if err != nil {
+		return nil, fmt.Errorf("cannot make a socket for etcd: %w", err)
+	}
+	e, err := startEmbedded(ctx, dir, []url.URL{{Scheme: "unix", Path: filepath.Join(socketDir, "etcd")}}, log)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(socketDir))
+	}
+	e.socketDir = socketDir
+	return e, nil
+}
+
+func startEmbedded(ctx context.Context, dir string, clients []url.URL, log *zap.Logger) (*Embedded, error) {
 	config := embed.NewConfig()
 	config.Dir = dir
-	config.ListenClientUrls, config.AdvertiseClientUrls = loopback, loopback
+	config.ListenClientUrls, config.AdvertiseClientUrls = clients, loopback
 	config.ListenPeerUrls, config.AdvertisePeerUrls = nil, loopback
 	config.InitialCluster = config.InitialClusterFromName(config.Name)
 	config.TickMs, config.ElectionMs = 20, 100 // A lone member only waits for itself.
@@ -36,7 +61,7 @@ func StartEmbedded(ctx context.Context, dir string, log *zap.Logger) (*Embedded,
 	}
 	select {
 	case <-etcd.Server.ReadyNotify():
-		return &Embedded{etcd}, nil
+		return &Embedded{etcd: etcd}, nil
 	case err = <-etcd.Err():
 	case <-ctx.Done():
 		err = context.Cause(ctx)
@@ -45,8 +70,16 @@ func StartEmbedded(ctx context.Context, dir string, log *zap.Logger) (*Embedded,
 	return nil, fmt.Errorf("cannot start etcd in %s: %w", dir, err)
 }
 
-// Endpoint returns its HOST:PORT.
-func (e *Embedded) Endpoint() string { return e.etcd.Clients[0].Addr().String() }
+// Endpoint returns its HOST:PORT, or unix://PATH.
+func (e *Embedded) Endpoint() string {
+	if e.socketDir != "" {
+		return "unix://" + e.etcd.Clients[0].Addr().String()
+	}
+	return e.etcd.Clients[0].Addr().String()
+}
 
 // Close stops it.
-func (e *Embedded) Close() { e.etcd.Close() }
+func (e *Embedded) Close() {
+	e.etcd.Close()
+	os.RemoveAll(e.socketDir)
+}

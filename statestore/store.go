@@ -14,6 +14,8 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
+
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 // attemptTimeout bounds one try of a request, so that a member that has died
@@ -36,11 +38,23 @@ type Store struct {
 // Open connects to etcd at the given HOST:PORT endpoints and loads the state.
 // It fails if etcd does not answer before ctx ends, or holds a newer format.
 func Open(ctx context.Context, endpoints []string, log *zap.Logger) (*Store, error) {
+	return OpenTLS(ctx, endpoints, nil, log)
+}
+
+// OpenTLS is Open over TLS, unless keys is nil.
+func OpenTLS(ctx context.Context, endpoints []string, keys *trust.Keys, log *zap.Logger) (*Store, error) {
+	for _, endpoint := range endpoints {
+		if strings.Contains(endpoint, "@") && !strings.HasPrefix(endpoint, "unix:") { // Any other error would repeat a password.
+			return nil, errors.New("an address of etcd has a user in it; etcd knows Watershed by its certificate, so give --etcd-cert and --etcd-key")
+		} else if keys != nil && strings.HasPrefix(endpoint, "http://") {
+			return nil, fmt.Errorf("%s is without TLS, though there are certificates for etcd; give HOST:PORT", endpoint)
+		}
+	}
 	client, err := clientv3.New(clientv3.Config{
 		Endpoints:            endpoints,
 		DialKeepAliveTime:    10 * time.Second,
 		DialKeepAliveTimeout: 2 * time.Second,
-		DialOptions:          dialOptions(),
+		DialOptions:          dialOptions(keys),
 		Logger:               zap.NewNop(),
 	})
 	if err != nil {

@@ -10,15 +10,21 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 // dialOptions make a process find etcd again within a second of its return;
 // gRPC's own back-off grows to two minutes.
-func dialOptions() []grpc.DialOption {
-	return []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
+func dialOptions(keys *trust.Keys) []grpc.DialOption {
+	options := []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
 		Backoff:           backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
 		MinConnectTimeout: 5 * time.Second,
 	})}
+	if keys != nil { // They come after the client's own credentials, and so replace them.
+		options = append(options, keys.DialOption())
+	}
+	return options
 }
 
 // transient reports whether a failed request is worth repeating.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -24,11 +25,11 @@ const (
 // flags that it has by now describe one action, and so are not settings.
 func client(cmd *cobra.Command, run func(c *remote.Client, args []string) error) *cobra.Command {
 	settings.OneOff(cmd.Flags(), settings.Names(cmd.Flags())...)
-	addr := cmd.Flags().String("admin", defaultAdmin, "`address` of any router's admin API")
+	dial := adminFlags(cmd)
 	jsonFlag(cmd)
 	cmd.Args = arguments
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		c, err := remote.Dial(cmd.Context(), *addr)
+		c, err := dial(cmd.Context())
 		if err != nil {
 			return err
 		}
@@ -36,6 +37,21 @@ func client(cmd *cobra.Command, run func(c *remote.Client, args []string) error)
 		return c.Explain(run(c, args))
 	}
 	return cmd
+}
+
+// adminFlags adds --admin and the TLS flags, and returns what connects by them.
+func adminFlags(cmd *cobra.Command) (dial func(context.Context) (*remote.Client, error)) {
+	if cmd.Flags().Lookup("admin") == nil {
+		cmd.Flags().String("admin", defaultAdmin, "`address` of any router's admin API")
+	}
+	tlsFlags(cmd)
+	return func(ctx context.Context) (*remote.Client, error) {
+		keys, err := loadKeys(cmd, "tls", nil)
+		if err != nil {
+			return nil, err
+		}
+		return remote.Dial(ctx, cmd.Flags().Lookup("admin").Value.String(), keys)
+	}
 }
 
 // edit is client for a command that makes one edit and reports its outcome.

@@ -68,7 +68,7 @@ func (t *tour) run(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, t.stage.Close()) }()
-	if t.admin, err = remote.Dial(ctx, t.stage.Addresses.Admin); err != nil {
+	if t.admin, err = remote.Dial(ctx, t.stage.Addresses.Admin, nil); err != nil {
 		return err
 	}
 	defer t.admin.Close()

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/pflag"
 	"go.uber.org/zap"
 
-	"github.com/watershed-fs/watershed/cmd/watershed/internal/allinone"
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/frontend"
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/remote"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
@@ -21,14 +20,18 @@ func routerFlags(flags *pflag.FlagSet, a *frontend.Addresses, cfg *frontend.Conf
 	cfg.Version = version
 	flags.StringVar(&a.Listen, "listen", defaultListen, "`address` for HDFS clients")
 	flags.StringVar(&a.Admin, "admin", defaultAdmin, "`address` for the admin API")
-	flags.StringVar(&a.HTTP, "http", defaultHTTP, "`address` for health checks; \"\" for none")
-	flags.BoolVar(&a.AllowRemoteAdmin, "allow-remote-admin", false, "let --admin reach beyond loopback, although the API does not authenticate")
+	flags.StringVar(&a.HTTP, "http", defaultHTTP, "`address` for the dashboard, WebHDFS, health checks and metrics; \"\" for none")
 	flags.StringSliceVar(&a.ProxyProtocol, "proxy-protocol", nil, "addresses or `networks` of load balancers whose PROXY protocol header is believed")
 	flags.DurationVar(&cfg.Router.LeaseTimeout, "lease-timeout", 5*time.Second, "how long a router serves without reaching etcd; others wait twice that for it")
 	flags.DurationVar(&cfg.Router.HoldBudget, "hold-budget", 5*time.Second, "the longest that calls wait for a move's cut-over before it is put off")
 	flags.DurationVar(&cfg.Router.FailoverHold, "failover-hold", 30*time.Second, "the longest that calls wait for an active NameNode")
 	flags.IntVar(&cfg.Router.QueueLimit, "queue-limit", 8192, "the most `calls` in flight to one subcluster")
 	flags.DurationVar(&cfg.DrainTimeout, "drain-timeout", 10*time.Second, "the longest that stopping waits for clients to go quiet")
+}
+
+// equip gives routers what the process has for them.
+func (p *process) equip(cfg *frontend.Config) {
+	cfg.Guard, cfg.HTTPS, cfg.Monitor = &p.Guard, p.HTTPS, p.Monitor
 }
 
 // ownSuperuserFlag returns the user for a role's own calls to NameNodes.
@@ -46,18 +49,19 @@ func ownSuperuserFlag(flags *pflag.FlagSet) func() (string, error) {
 
 // role is server for a process that joins a federation through --etcd.
 func role(cmd *cobra.Command, run func(store *statestore.Store, superuser string, log *zap.Logger) error) *cobra.Command {
-	endpoints := cmd.Flags().StringSlice("etcd", []string{"127.0.0.1:2379"}, "`addresses` of etcd's members")
+	open := etcdFlags(cmd, "127.0.0.1:2379")
 	superuser := ownSuperuserFlag(cmd.Flags())
 	return server(cmd, func(log *zap.Logger) error {
 		name, err := superuser()
 		if err != nil {
 			return err
 		}
-		store, err := allinone.OpenStore(cmd.Context(), *endpoints, log)
+		store, err := open(log)
 		if err != nil {
 			return err
 		}
 		defer store.Close()
+		running(cmd).Monitor.Follow(store, cmd.Name())
 		return run(store, name, log)
 	})
 }
@@ -77,7 +81,8 @@ func newRouter() *cobra.Command {
 	cfg := frontend.Config{Routers: 1}
 	routerFlags(cmd.Flags(), &addresses, &cfg)
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
-		ports, err := frontend.Bind(addresses)
+		running(cmd).equip(&cfg)
+		ports, err := frontend.Bind(addresses, cfg.Guard)
 		if err != nil {
 			return err
 		}

@@ -15,11 +15,12 @@ import (
 
 const serverMark = "server"
 
-// server makes cmd a server role, with the logging flags. run calls ready once
+// server makes cmd a server role, with the flags of its log and its process. run calls ready once
 // it serves, and stops cleanly when cmd.Context() ends.
 func server(cmd *cobra.Command, run func(log *zap.Logger) error) *cobra.Command {
 	level := cmd.Flags().String("log-level", "info", "the least `level` to log: debug, info, warn or error")
 	format := cmd.Flags().String("log-format", "text", "`format` of the log on standard error: text or json")
+	p := processFlags(cmd)
 	cmd.Annotations = map[string]string{serverMark: "true"}
 	cmd.Args = arguments
 	cmd.RunE = func(*cobra.Command, []string) error {
@@ -27,7 +28,10 @@ func server(cmd *cobra.Command, run func(log *zap.Logger) error) *cobra.Command 
 		if err != nil {
 			return err
 		}
-		err = run(log)
+		if err = p.start(cmd, log); err == nil {
+			err = run(log)
+		}
+		err = errors.Join(err, p.stop())
 		if cause := context.Cause(cmd.Context()); cause != nil && (errors.Is(err, cause) || errors.Is(err, context.Canceled)) {
 			return nil // It was told to stop while it was starting.
 		}
@@ -57,7 +61,9 @@ func newLogger(level, format string) (*zap.Logger, error) {
 // ready prints the line that scripts wait for, "ready listen=127.0.0.1:8020 ...",
 // from names and values in turn. It leaves out those with no value.
 func ready(cmd *cobra.Command, pairs ...string) {
-	line := []string{"ready"}
+	p := running(cmd)
+	p.Monitor.Started()
+	line, pairs := []string{"ready"}, append(pairs, "http", p.http, "pprof", p.pprof)
 	for i := 0; i+1 < len(pairs); i += 2 {
 		if pairs[i+1] != "" {
 			line = append(line, pairs[i]+"="+pairs[i+1])

@@ -26,6 +26,7 @@ With --subclusters 0 it fronts existing HDFS clusters; add them with "watershed 
 	dataNodes := flags.Int("datanodes", allinone.DefaultDataNodes, "`number` of DataNodes in each; --dir remembers it")
 	settings.SizeVar(flags, &cfg.Capacity, "capacity", "the most that each DataNode stores (default: all that the disk holds)")
 	settings.RateVar(flags, &cfg.Bandwidth, "bandwidth", "the most that each DataNode sends, and receives, each second (default: no limit)")
+	etcdTLSFlags(cmd)
 	superuser := ownSuperuserFlag(flags)
 	routerFlags(flags, &cfg.Addresses, &cfg.Frontend)
 	rebalancerConfig, controllerConfig := rebalancerFlags(flags), controllerFlags(flags)
@@ -33,6 +34,10 @@ With --subclusters 0 it fronts existing HDFS clusters; add them with "watershed 
 		if cfg.Superuser, err = superuser(); err != nil {
 			return err
 		}
+		if cfg.EtcdKeys, err = etcdKeys(cmd, log); err != nil {
+			return err
+		}
+		running(cmd).equip(&cfg.Frontend)
 		cfg.Subclusters, cfg.DataNodes = given(flags, "subclusters", subclusters), given(flags, "datanodes", dataNodes)
 		cfg.Rebalancer, cfg.Controller, cfg.Logger = rebalancerConfig(), controllerConfig(), log
 		f, err := allinone.Start(cmd.Context(), cfg)

@@ -1,6 +1,6 @@
 // Package admin serves the gRPC API in package adminpb, through which the
-// command line and other programs edit and describe a federation. It does not
-// authenticate its callers.
+// command line and other programs edit and describe a federation. Its Guard
+// authenticates and audits their calls, by the rules in access.go.
 package admin
 
 import (
@@ -17,6 +17,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 	"github.com/watershed-fs/watershed/statestore"
 )
@@ -34,7 +35,7 @@ type Router interface {
 	SetSafeMode(bool)
 }
 
-// Config configures a server. Every field is required.
+// Config configures a server. Every field but Login and Guard is required.
 type Config struct {
 	Store  *statestore.Store
 	Router Router
@@ -44,6 +45,8 @@ type Config struct {
 	Login   *sasl.Login
 	Version string
 	Logger  *zap.Logger
+	// Guard, if nil, admits everyone without TLS.
+	Guard *trust.Guard
 }
 
 type service struct {
@@ -54,7 +57,7 @@ type service struct {
 
 // NewServer returns a gRPC server with the API's services.
 func NewServer(cfg Config) *grpc.Server {
-	server := grpc.NewServer(grpc.MaxRecvMsgSize(2 * importer.MaxSize))
+	server := cfg.Guard.NewServer(access, grpc.MaxRecvMsgSize(2*importer.MaxSize))
 	s := &service{Config: cfg}
 	adminpb.RegisterAdminServer(server, s)
 	adminpb.RegisterRebalanceServer(server, s)

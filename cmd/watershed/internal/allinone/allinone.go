@@ -16,6 +16,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/frontend"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/rebalancer"
 	"github.com/watershed-fs/watershed/statestore"
 	"github.com/watershed-fs/watershed/subcluster"
@@ -39,7 +40,10 @@ const (
 type Config struct {
 	Dir string
 	// Etcd has the endpoints of an external etcd. Without any, one is embedded.
-	Etcd []string
+	Etcd     []string
+	EtcdKeys *trust.Keys
+	// Private keeps the embedded etcd from this host's other users, as mutual TLS also does.
+	Private bool
 	// Subclusters and DataNodes, if nil, are as many as Dir last ran with.
 	Subclusters, DataNodes *int
 	// Capacity and Bandwidth are for each DataNode.
@@ -64,11 +68,15 @@ type Federation struct {
 }
 
 // OpenStore connects to etcd, and gives up if it does not answer soon.
-func OpenStore(ctx context.Context, endpoints []string, log *zap.Logger) (*statestore.Store, error) {
+func OpenStore(ctx context.Context, endpoints []string, keys *trust.Keys, log *zap.Logger) (*statestore.Store, error) {
 	ctx, cancel := context.WithTimeout(ctx, etcdTimeout)
 	defer cancel()
-	store, err := statestore.Open(ctx, endpoints, log.Named("store"))
+	store, err := statestore.OpenTLS(ctx, endpoints, keys, log.Named("store"))
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		addr := strings.TrimPrefix(strings.TrimPrefix(endpoints[0], "https://"), "http://")
+		if err := keys.Diagnose(context.WithoutCancel(ctx), addr, "--etcd"); err != nil {
+			return nil, fmt.Errorf("cannot use etcd: %w", err)
+		}
 		return nil, fmt.Errorf("etcd does not answer at %s; start it, or give its client addresses in --etcd", strings.Join(endpoints, ","))
 	}
 	return store, err
@@ -79,6 +87,8 @@ func Start(ctx context.Context, cfg Config) (*Federation, error) {
 	switch {
 	case cfg.Dir == "":
 		return nil, errors.New("--dir is empty; give a folder for the data")
+	case cfg.EtcdKeys != nil && len(cfg.Etcd) == 0:
+		return nil, errors.New("--etcd-ca, --etcd-cert and --etcd-key are for an external etcd; give its addresses in --etcd")
 	case cfg.Frontend.Routers < 1 || cfg.Frontend.Routers > maxRouters:
 		return nil, fmt.Errorf("--routers is from 1 to %d, not %d", maxRouters, cfg.Frontend.Routers)
 	case cfg.Subclusters != nil && (*cfg.Subclusters < 0 || *cfg.Subclusters > maxSubclusters):
@@ -103,7 +113,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
-	ports, err := frontend.Bind(cfg.Addresses)
+	ports, err := frontend.Bind(cfg.Addresses, cfg.Frontend.Guard)
 	if err != nil {
 		return err
 	}
@@ -112,6 +122,9 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 	store, err := f.startStore(ctx, cfg)
 	if err != nil {
 		return err
+	}
+	if m := cfg.Frontend.Monitor; m != nil {
+		m.Follow(store, "up")
 	}
 	if err := f.startSubclusters(ctx, cfg, shape, store); err != nil {
 		return err
@@ -150,7 +163,11 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 func (f *Federation) startStore(ctx context.Context, cfg Config) (*statestore.Store, error) {
 	endpoints := cfg.Etcd
 	if len(endpoints) == 0 {
-		etcd, err := statestore.StartEmbedded(ctx, filepath.Join(cfg.Dir, etcdDir), cfg.Logger.Named("etcd"))
+		start := statestore.StartEmbedded
+		if guard := cfg.Frontend.Guard; cfg.Private || guard != nil && guard.Keys.Mutual() {
+			start = statestore.StartPrivate
+		}
+		etcd, err := start(ctx, filepath.Join(cfg.Dir, etcdDir), cfg.Logger.Named("etcd"))
 		if err != nil {
 			return nil, err
 		}
@@ -158,7 +175,7 @@ func (f *Federation) startStore(ctx context.Context, cfg Config) (*statestore.St
 		endpoints = []string{etcd.Endpoint()}
 	}
 	f.Etcd = strings.Join(endpoints, ",")
-	store, err := OpenStore(ctx, endpoints, cfg.Logger)
+	store, err := OpenStore(ctx, endpoints, cfg.EtcdKeys, cfg.Logger)
 	if err == nil {
 		f.onStop(store.Close)
 	}

@@ -5,7 +5,6 @@ package frontend
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/http"
 	"sync"
@@ -15,7 +14,9 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 
+	"github.com/watershed-fs/watershed/cmd/watershed/internal/monitor"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/router"
 	"github.com/watershed-fs/watershed/router/admin"
 )
@@ -30,6 +31,11 @@ type Config struct {
 	// DrainTimeout is how long Stop waits for the calls in flight.
 	DrainTimeout time.Duration
 	Version      string
+	// Guard stands before the admin API, and HTTPS secures the HTTP port. Either may be nil.
+	Guard *trust.Guard
+	HTTPS *trust.Keys
+	// Monitor gets the routers' metrics and readiness. It is required if there is an HTTP port.
+	Monitor *monitor.Monitor
 }
 
 // Frontend is the running routers and their ports.
@@ -58,22 +64,18 @@ func Start(ctx context.Context, ports *Ports, cfg Config) (*Frontend, error) {
 		}
 		f.routers = append(f.routers, r)
 	}
-	f.admin = admin.NewServer(admin.Config{Store: cfg.Router.Store, Router: f.routers, Superuser: cfg.Router.Superuser, Version: cfg.Version, Logger: log.Named("admin")})
+	f.admin = admin.NewServer(admin.Config{Store: cfg.Router.Store, Router: f.routers, Superuser: cfg.Router.Superuser, Version: cfg.Version, Guard: cfg.Guard, Logger: log.Named("admin")})
 	f.serving.Go(func() { f.deal(log) })
-	f.serve(log, ports.admin, f.admin.Serve)
-	if ports.http != nil {
-		f.http = &http.Server{Handler: f.pages(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute}
-		f.serve(log, ports.http, f.http.Serve)
-	}
-	return f, nil
-}
-
-func (f *Frontend) serve(log *zap.Logger, l net.Listener, serve func(net.Listener) error) {
 	f.serving.Go(func() {
-		if err := serve(l); !f.draining.Load() {
-			log.Error("a port stopped serving", zap.Stringer("address", l.Addr()), zap.Error(err))
+		if err := f.admin.Serve(ports.admin); !f.draining.Load() {
+			log.Error("the admin API stopped serving", zap.Error(err))
 		}
 	})
+	if ports.http != nil {
+		cfg.Monitor.Require(f.ready)
+		f.http = ServeHTTP(ports.http, cfg.HTTPS, f.pages(), log)
+	}
+	return f, nil
 }
 
 // deal hands connections to the routers in turn, passing over any that is not ready.
@@ -91,26 +93,11 @@ func (f *Frontend) deal(log *zap.Logger) {
 	}
 }
 
-func (f *Frontend) pages() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprintf(w, "Watershed %s\n\nHDFS clients:    hdfs://%s\nAdministration:  watershed status --admin %s\nHealth:          /healthz, /readyz, /isActive\n",
-			f.cfg.Version, advertised(f.ports.hdfs), advertised(f.ports.admin))
-	})
-	// A router that has lost etcd comes back by itself, so it is alive though not ready.
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	ready := func(w http.ResponseWriter, _ *http.Request) {
-		if f.draining.Load() {
-			http.Error(w, "the router is stopping", http.StatusServiceUnavailable)
-		} else if err := f.routers.from(0).Ready(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-		} else {
-			fmt.Fprintln(w, "ok")
-		}
+func (f *Frontend) ready(context.Context) error {
+	if f.draining.Load() {
+		return errors.New("the router is stopping")
 	}
-	mux.HandleFunc("GET /readyz", ready)
-	mux.HandleFunc("GET /isActive", ready)
-	return mux
+	return f.routers.from(0).Ready()
 }
 
 // Stop takes no more connections, lets the calls in flight finish, and leaves the federation.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/router"
 )
 
@@ -17,8 +18,6 @@ import (
 type Addresses struct {
 	Listen, Admin string
 	HTTP          string // may be empty
-	// AllowRemoteAdmin lets Admin reach beyond loopback.
-	AllowRemoteAdmin bool
 	// ProxyProtocol lists the addresses or networks of load balancers that send a PROXY header.
 	ProxyProtocol []string
 }
@@ -27,7 +26,7 @@ type Addresses struct {
 type Ports struct{ hdfs, admin, http net.Listener }
 
 // Bind opens the ports. Connections wait until Start.
-func Bind(a Addresses) (_ *Ports, err error) {
+func Bind(a Addresses, guard *trust.Guard) (_ *Ports, err error) {
 	var trusted []netip.Prefix
 	for _, text := range a.ProxyProtocol {
 		prefix, err := netip.ParsePrefix(strings.TrimSpace(text))
@@ -39,15 +38,15 @@ func Bind(a Addresses) (_ *Ports, err error) {
 		}
 		trusted = append(trusted, prefix)
 	}
-	if addr, err := net.ResolveTCPAddr("tcp", a.Admin); err == nil && a.Admin != "" && !addr.IP.IsLoopback() && !a.AllowRemoteAdmin {
-		return nil, fmt.Errorf("--admin %s is open to other hosts, and the admin API does not authenticate; use a loopback address, or put a firewall before it and pass --allow-remote-admin", a.Admin)
+	if err := guard.CheckExposure("--admin", a.Admin); err != nil {
+		return nil, err
 	}
 	p := new(Ports)
-	if p.hdfs, err = listen("listen", a.Listen); err == nil {
-		p.admin, err = listen("admin", a.Admin)
+	if p.hdfs, err = Listen("listen", a.Listen); err == nil {
+		p.admin, err = Listen("admin", a.Admin)
 	}
 	if err == nil && a.HTTP != "" {
-		p.http, err = listen("http", a.HTTP)
+		p.http, err = Listen("http", a.HTTP)
 	}
 	if err != nil {
 		p.Close()
@@ -59,7 +58,8 @@ func Bind(a Addresses) (_ *Ports, err error) {
 	return p, nil
 }
 
-func listen(flag, addr string) (net.Listener, error) {
+// Listen opens the address in the flag of that name, or says what to do.
+func Listen(flag, addr string) (net.Listener, error) {
 	if _, port, err := net.SplitHostPort(addr); err != nil || port == "" {
 		return nil, fmt.Errorf("--%s %q is not of the form HOST:PORT", flag, addr)
 	}

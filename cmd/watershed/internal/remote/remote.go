@@ -3,6 +3,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,9 +15,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/connectivity"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 )
 
@@ -27,12 +28,14 @@ type Client struct {
 	adminpb.AdminClient
 	adminpb.RebalanceClient
 	adminpb.ElasticityClient
+	// Keys are those that it connected with, or nil.
+	Keys *trust.Keys
 	addr string
 	conn *grpc.ClientConn
 }
 
 // Dial returns once a gRPC server answers at addr.
-func Dial(ctx context.Context, addr string) (*Client, error) {
+func Dial(ctx context.Context, addr string, keys *trust.Keys) (*Client, error) {
 	if _, port, err := net.SplitHostPort(addr); err != nil || port == "" {
 		return nil, fmt.Errorf("the admin address %q is not of the form HOST:PORT", addr)
 	}
@@ -47,21 +50,24 @@ func Dial(ctx context.Context, addr string) (*Client, error) {
 		return nil, fmt.Errorf("no router answers at %s (%w); start one with `watershed up`, or give its admin address in --admin or WATERSHED_ADMIN", addr, err)
 	}
 	trial.Close()
-	conn, err := grpc.NewClient("passthrough:///"+addr, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy(),
+	conn, err := grpc.NewClient("passthrough:///"+addr, keys.DialOption(), grpc.WithNoProxy(),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{adminpb.NewAdminClient(conn), adminpb.NewRebalanceClient(conn), adminpb.NewElasticityClient(conn), addr, conn}
+	c := &Client{adminpb.NewAdminClient(conn), adminpb.NewRebalanceClient(conn), adminpb.NewElasticityClient(conn), keys, addr, conn}
 	conn.Connect()
 	for state := conn.GetState(); state != connectivity.Ready; state = conn.GetState() {
 		if state == connectivity.TransientFailure || !conn.WaitForStateChange(ctx, state) {
 			c.Close()
-			return nil, c.wrongPort()
+			return nil, cmp.Or(keys.Diagnose(ctx, addr, "--tls"), c.wrongPort())
 		}
 	}
 	return c, nil
 }
+
+// Conn is for the clients of further services.
+func (c *Client) Conn() grpc.ClientConnInterface { return c.conn }
 
 // Close disconnects.
 func (c *Client) Close() { c.conn.Close() }
