@@ -38,6 +38,10 @@ type Options struct {
 	Login *sasl.Login
 	// Dialer, if set, opens the connections to Addrs in place of TCP.
 	Dialer func(ctx context.Context, addr string) (net.Conn, error)
+	// Place, if set, stands between a Writer and each addBlock. It may wait, and edit the
+	// request, before it calls send. size is the block's, and remaining counts it and the
+	// file's later ones; that is 0 if CreateOptions.Length was not given.
+	Place func(ctx context.Context, request *hdfspb.AddBlockRequest, size, remaining int64, send func() error) error
 	// RetryFor is how long a call is tried again while no NameNode can take it,
 	// also in safe mode. The default is 30 s; if negative, each address is tried once.
 	RetryFor time.Duration

@@ -42,8 +42,24 @@ func (w *Writer) addBlock() (*blockStream, error) {
 	return nil, fmt.Errorf("no DataNode will take a block: %w", failure)
 }
 
-func (w *Writer) allocate() (*hdfspb.LocatedBlock, error) {
+func (w *Writer) allocate() (block *hdfspb.LocatedBlock, err error) {
 	request := &hdfspb.AddBlockRequest{Src: &w.path, ClientName: &w.client.name, Previous: w.previous, ExcludeNodes: w.excluded, FileId: &w.Status.ID}
+	place := w.client.options.Place
+	if place == nil {
+		return w.askForBlock(request)
+	}
+	size, remaining := w.Status.BlockSize, int64(0)
+	if w.left > 0 {
+		size, remaining = min(size, w.left), (w.left+size-1)/size
+	}
+	err = place(w.ctx, request, size, remaining, func() (err error) {
+		block, err = w.askForBlock(request)
+		return err
+	})
+	return block, err
+}
+
+func (w *Writer) askForBlock(request *hdfspb.AddBlockRequest) (*hdfspb.LocatedBlock, error) {
 	for wait := newBackoff(time.Millisecond, completeFor); ; {
 		var response hdfspb.LocatedBlockResponse
 		err := w.client.Call(w.ctx, "addBlock", request, &response)

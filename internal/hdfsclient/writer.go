@@ -30,6 +30,8 @@ type CreateOptions struct {
 	Checksum           datatransfer.Checksum
 	// Durable has each block synced to disk as it is finished.
 	Durable bool
+	// Length is how many bytes will be written, if that is known.
+	Length int64
 }
 
 // A Writer writes a file. It carries on without a DataNode that fails, as long
@@ -44,6 +46,7 @@ type Writer struct {
 	path     string
 	checksum datatransfer.Checksum
 	durable  bool
+	left     int64  // of CreateOptions.Length
 	release  func() // the lease
 	err      error
 
@@ -89,18 +92,18 @@ func (c *Client) Create(ctx context.Context, path string, o CreateOptions) (*Wri
 	if err := c.callOn(ctx, "create", path, request, &response); err != nil {
 		return nil, err
 	}
-	return c.newWriter(ctx, path, response.GetStatus(), o.Checksum, o.Durable)
+	return c.newWriter(ctx, path, response.GetStatus(), o)
 }
 
-// Append opens a file to add to its end. Of the options only Checksum and
-// Durable apply; the chunk size must be the one that the file has.
+// Append opens a file to add to its end. Of the options only Checksum, Durable
+// and Length apply; the chunk size must be the one that the file has.
 func (c *Client) Append(ctx context.Context, path string, o CreateOptions) (*Writer, error) {
 	var response hdfspb.AppendResponse
 	request := &hdfspb.AppendRequest{Src: &path, ClientName: &c.name, Flags: new(uint32(hdfspb.CreateFlag_APPEND))}
 	if err := c.callOn(ctx, "append", path, request, &response); err != nil {
 		return nil, err
 	}
-	w, err := c.newWriter(ctx, path, response.GetStatus(), cmp.Or(o.Checksum, datatransfer.DefaultChecksum), o.Durable)
+	w, err := c.newWriter(ctx, path, response.GetStatus(), o)
 	if err != nil || response.Block == nil {
 		return w, err
 	}
@@ -110,7 +113,7 @@ func (c *Client) Append(ctx context.Context, path string, o CreateOptions) (*Wri
 	return w, nil
 }
 
-func (c *Client) newWriter(ctx context.Context, path string, p *hdfspb.FileStatus, checksum datatransfer.Checksum, durable bool) (*Writer, error) {
+func (c *Client) newWriter(ctx context.Context, path string, p *hdfspb.FileStatus, o CreateOptions) (*Writer, error) {
 	status := newStatus(p)
 	if err := plainFile(status); err != nil {
 		return nil, pathError("write", path, err)
@@ -118,7 +121,10 @@ func (c *Client) newWriter(ctx context.Context, path string, p *hdfspb.FileStatu
 	if status.BlockSize <= 0 {
 		return nil, pathError("write", path, errors.New("the NameNode gave it no block size"))
 	}
-	return &Writer{Status: status, client: c, ctx: ctx, path: path, checksum: checksum, durable: durable, release: c.holdLease()}, nil
+	return &Writer{
+		Status: status, client: c, ctx: ctx, path: path, release: c.holdLease(),
+		checksum: cmp.Or(o.Checksum, datatransfer.DefaultChecksum), durable: o.Durable, left: o.Length,
+	}, nil
 }
 
 // Write implements io.Writer.
@@ -136,7 +142,7 @@ func (w *Writer) Write(p []byte) (n int, err error) {
 		if err != nil {
 			return n, w.fail(err)
 		}
-		n += part
+		n, w.left = n+part, w.left-int64(part)
 	}
 	return n, w.err
 }

@@ -146,7 +146,8 @@ func (p *pass) replace(rel string, status, old *hdfsclient.Status) (err error) {
 		p.ledger.forget(old)
 	}
 	w, err := to.Create(p.ctx, at, hdfsclient.CreateOptions{
-		Mode: src.Mode, ExactMode: true, Overwrite: true, Replication: src.Replication, BlockSize: src.BlockSize, Checksum: checksum, Durable: true,
+		Mode: src.Mode, ExactMode: true, Overwrite: true, Replication: src.Replication, BlockSize: src.BlockSize,
+		Checksum: checksum, Durable: true, Length: s.reader.Length(),
 	})
 	if err != nil {
 		return err
@@ -184,7 +185,7 @@ func (p *pass) extend(rel string, src, old *hdfsclient.Status) (err error) {
 		}
 	}()
 	p.ledger.forget(old)
-	w, err := p.to.Client.Append(p.ctx, p.to.at(rel), hdfsclient.CreateOptions{Checksum: checksum, Durable: true})
+	w, err := p.to.Client.Append(p.ctx, p.to.at(rel), hdfsclient.CreateOptions{Checksum: checksum, Durable: true, Length: src.Length - old.Length})
 	if err != nil {
 		return err
 	}
