@@ -51,6 +51,8 @@ type Config struct {
 	FollowAfter time.Duration
 	// LoadWindow is the time over which load is averaged; five minutes if zero.
 	LoadWindow time.Duration
+	// PlanTime is the longest that planning a round takes; plan.DefaultTimeLimit if zero.
+	PlanTime time.Duration
 	// CBC is the path of the solver; "cbc" if empty.
 	CBC    string
 	Logger *zap.Logger // nil is silent
@@ -68,6 +70,8 @@ func (c *Config) complete() error {
 		return errors.New("a rebalancer needs a state store and a superuser")
 	case c.Lease < time.Second:
 		return fmt.Errorf("the rebalancer's lease of %v is shorter than a second", c.Lease)
+	case c.PlanTime < 0:
+		return errors.New("the time for planning is negative")
 	case c.LoadWindow < 0:
 		return errors.New("the load window is negative")
 	}

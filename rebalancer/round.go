@@ -131,7 +131,7 @@ func (l *leader) plan(ctx context.Context, job *state.Job) (p *plan.Plan, err er
 	if p != nil {
 		return p, p.Check(problem)
 	}
-	return plan.Solve(ctx, problem, plan.Options{CBC: l.config.CBC})
+	return plan.Solve(ctx, problem, plan.Options{CBC: l.config.CBC, TimeLimit: l.config.PlanTime})
 }
 
 // carryOut makes the plan's moves in order, and stops at the first that fails.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
 	"github.com/watershed-fs/watershed/rebalancer"
+	"github.com/watershed-fs/watershed/rebalancer/plan"
 	"github.com/watershed-fs/watershed/statestore"
 )
 
@@ -24,6 +25,7 @@ func rebalancerFlags(flags *pflag.FlagSet) func() rebalancer.Config {
 	flags.DurationVar(&cfg.FollowAfter, "follow-after", rebalancer.DefaultFollowAfter, "how long what was renamed across subclusters must be quiet before its data follows; never if negative")
 	flags.DurationVar(&cfg.LoadWindow, "load-window", 5*time.Minute, "the time over which a folder's load is averaged")
 	flags.DurationVar(&cfg.Lease, "rebalancer-lease", rebalancer.DefaultLease, "how long a standby rebalancer waits for a leader that has gone silent")
+	flags.DurationVar(&cfg.PlanTime, "plan-time", plan.DefaultTimeLimit, "the longest that planning a round takes")
 	flags.StringVar(&cfg.CBC, "cbc", "cbc", "the CBC solver's `executable`")
 	return func() rebalancer.Config {
 		// To a Config zero is the default, but a user who writes 0 means it.
