@@ -41,14 +41,14 @@ func (l *leader) measure(ctx context.Context, include []string) (*plan.Problem, 
 		return nil, err
 	}
 	p := &plan.Problem{
-		Watermarks: plan.Watermarks(policy.Watermarks), Weights: plan.Weights(policy.Weights), MaxBytes: policy.MaxBytes,
+		Watermarks: policy.Watermarks, Weights: policy.Weights, MaxBytes: policy.MaxBytes,
 		Taken: time.Now(), TableVersion: tableVersion(s.Table), Subclusters: make([]plan.Subcluster, len(s.Subclusters)),
 	}
 	snapshottable := make([][]mount.Location, len(s.Subclusters))
 	var probes sync.WaitGroup
 	for i, sc := range s.SortedSubclusters() {
 		own, measured := policy.Subclusters[sc.Name], &p.Subclusters[i]
-		*measured = plan.Subcluster{Name: sc.Name, Watermarks: plan.Watermarks(own.Watermarks), Draining: own.Draining, Unavailable: sc.Disabled}
+		*measured = plan.Subcluster{Name: sc.Name, Watermarks: own.Watermarks, Draining: own.Draining, Unavailable: sc.Disabled}
 		if sc.Disabled {
 			continue
 		}

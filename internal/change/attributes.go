@@ -2,59 +2,33 @@ package change
 
 import (
 	"context"
-	"slices"
 
+	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
 )
-
-// policyNames are HDFS's storage policies by id. The set is fixed.
-var policyNames = map[uint32]string{1: "PROVIDED", 2: "COLD", 5: "WARM", 7: "HOT", 10: "ONE_SSD", 12: "ALL_SSD", 14: "ALL_NVDIMM", 15: "LAZY_PERSIST"}
 
 // attributes are what a file or folder passes on to, or imposes on, those beneath it.
 type attributes struct {
 	*hdfspb.FileStatus // nil if it does not exist
 
-	acl []*hdfspb.AclEntry // whole, as setAcl takes it; nil if there is none
+	acl []hdfsclient.ACLEntry // whole; nil if there is none
 }
 
 func (a attributes) mode() uint32 { return a.GetPermission().GetPerm() & 0o1777 }
 
-func hasACL(status *hdfspb.FileStatus) bool {
-	const aclBit = 1 << 12 // how NameNodes before Hadoop 3 say so
-	return status.GetFlags()&uint32(hdfspb.FileFlag_HAS_ACL) != 0 || status.GetPermission().GetPerm()&aclBit != 0
-}
-
 func (r *Runner) readAttributes(ctx context.Context, at mount.Location) (attributes, error) {
 	status, err := r.stat(ctx, at)
 	a := attributes{FileStatus: status}
-	if err != nil || !hasACL(status) {
+	if err != nil || !hdfsclient.HasACL(status) {
 		return a, err
 	}
 	var response hdfspb.GetAclStatusResponse
 	if err := r.call(ctx, at.Subcluster, "getAclStatus", &hdfspb.PathRequest{Src: &at.Path}, &response); err != nil {
 		return a, err
 	}
-	// getAclStatus leaves out the three entries that the mode bits hold. With
-	// other access entries present, the group's bits are the mask.
-	a.acl = response.GetStatus().GetEntries()
-	middle := hdfspb.AclType_ACL_GROUP
-	if a.hasScope(hdfspb.AclScope_ACL_ACCESS) {
-		middle = hdfspb.AclType_ACL_MASK
-	}
-	a.acl = append(a.acl, baseEntries(a.mode(), middle)...)
+	a.acl = hdfsclient.WholeACL(a.mode(), response.GetStatus().GetEntries())
 	return a, nil
-}
-
-func baseEntries(mode uint32, middle hdfspb.AclType) (entries []*hdfspb.AclEntry) {
-	for i, kind := range []hdfspb.AclType{hdfspb.AclType_ACL_OTHER, middle, hdfspb.AclType_ACL_USER} {
-		entries = append(entries, &hdfspb.AclEntry{Type: &kind, Scope: hdfspb.AclScope_ACL_ACCESS.Enum(), Permissions: new(mode >> (3 * i) & 7)})
-	}
-	return entries
-}
-
-func (a attributes) hasScope(scope hdfspb.AclScope) bool {
-	return slices.ContainsFunc(a.acl, func(e *hdfspb.AclEntry) bool { return e.GetScope() == scope })
 }
 
 // writeAccess sets the mode and ACL. Clients may be using the path, so who may
@@ -63,13 +37,13 @@ func (r *Runner) writeAccess(ctx context.Context, at mount.Location, a, old attr
 	if a.acl != nil || old.acl != nil {
 		entries := a.acl
 		if entries == nil {
-			entries = baseEntries(a.mode(), hdfspb.AclType_ACL_GROUP)
+			entries = hdfsclient.WholeACL(a.mode(), nil)
 		}
-		if err := r.call(ctx, at.Subcluster, "setAcl", &hdfspb.AclRequest{Src: &at.Path, Entries: entries}, nil); err != nil {
+		if err := r.call(ctx, at.Subcluster, "setAcl", hdfsclient.ACLRequest(at.Path, entries), nil); err != nil {
 			return err
 		}
 	}
-	if old.hasScope(hdfspb.AclScope_ACL_DEFAULT) && !a.hasScope(hdfspb.AclScope_ACL_DEFAULT) {
+	if hdfsclient.HasScope(old.acl, hdfspb.AclScope_ACL_DEFAULT) && !hdfsclient.HasScope(a.acl, hdfspb.AclScope_ACL_DEFAULT) {
 		if err := r.call(ctx, at.Subcluster, "removeDefaultAcl", &hdfspb.PathRequest{Src: &at.Path}, nil); err != nil {
 			return err
 		}
@@ -91,14 +65,10 @@ func (r *Runner) writeAttributes(ctx context.Context, at mount.Location, a, old 
 		}
 		return r.call(ctx, at.Subcluster, "setOwner", &hdfspb.SetOwnerRequest{Src: &at.Path, Owner: a.Owner, Group: a.Group}, nil)
 	}, func() error {
-		var err error
-		switch name, known := policyNames[a.GetStoragePolicy()]; {
-		case a.GetStoragePolicy() == old.GetStoragePolicy():
-		case known:
-			err = r.call(ctx, at.Subcluster, "setStoragePolicy", &hdfspb.SetStoragePolicyRequest{Src: &at.Path, PolicyName: &name}, nil)
-		default:
-			err = r.call(ctx, at.Subcluster, "unsetStoragePolicy", &hdfspb.PathRequest{Src: &at.Path}, nil)
+		if a.GetStoragePolicy() == old.GetStoragePolicy() {
+			return nil
 		}
-		return r.tolerate(err, "set the storage policy of", at)
+		method, request := hdfsclient.StoragePolicyCall(at.Path, hdfsclient.StoragePolicyName(a.GetStoragePolicy()))
+		return r.tolerate(r.call(ctx, at.Subcluster, method, request, nil), "set the storage policy of", at)
 	})
 }

@@ -31,17 +31,6 @@ func (c *Client) Defaults(ctx context.Context) (*hdfspb.ServerDefaults, error) {
 	return response.GetDefaults(), err
 }
 
-// StoragePolicies returns the name of each storage policy, by id.
-func (c *Client) StoragePolicies(ctx context.Context) (map[uint32]string, error) {
-	var response hdfspb.GetStoragePoliciesResponse
-	err := c.Call(ctx, "getStoragePolicies", nil, &response)
-	names := map[uint32]string{}
-	for _, p := range response.GetPolicies() {
-		names[p.GetId()] = p.GetName()
-	}
-	return names, err
-}
-
 // OpenFiles lists the files at or under a path that are open for writing.
 func (c *Client) OpenFiles(ctx context.Context, under string) ([]*hdfspb.OpenFile, error) {
 	under = path.Clean(under)

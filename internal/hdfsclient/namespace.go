@@ -73,14 +73,6 @@ func (c *Client) SetReplication(ctx context.Context, path string, replication in
 	return err
 }
 
-// SetStoragePolicy sets a policy by name, or with "" makes the path inherit one.
-func (c *Client) SetStoragePolicy(ctx context.Context, path, policy string) error {
-	if policy == "" {
-		return c.callOn(ctx, "unsetStoragePolicy", path, &hdfspb.PathRequest{Src: &path}, nil)
-	}
-	return c.callOn(ctx, "setStoragePolicy", path, &hdfspb.SetStoragePolicyRequest{Src: &path, PolicyName: &policy}, nil)
-}
-
 // IsClosed reports whether a file is not open for writing.
 func (c *Client) IsClosed(ctx context.Context, path string) (bool, error) {
 	return c.ask(ctx, "isFileClosed", path, &hdfspb.PathRequest{Src: &path})

@@ -50,7 +50,7 @@ func newStatus(p *hdfspb.FileStatus) *Status {
 		ModTime: int64(p.GetModificationTime()), AccessTime: int64(p.GetAccessTime()),
 		Replication: int(p.GetReplication()), BlockSize: int64(p.GetBlockSize()),
 		StoragePolicy: p.GetStoragePolicy(), Children: int(p.GetChildrenNum()), ErasureCoding: p.GetEcPolicy().GetName(),
-		HasACL: has(hdfspb.FileFlag_HAS_ACL), Snapshottable: has(hdfspb.FileFlag_SNAPSHOT_ENABLED),
+		HasACL: HasACL(p), Snapshottable: has(hdfspb.FileFlag_SNAPSHOT_ENABLED),
 		Encrypted: has(hdfspb.FileFlag_HAS_CRYPT) || p.EncryptionInfo != nil, Blocks: p.GetLocations(),
 	}
 	// A NameNode names only the policies that users defined.

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -36,38 +37,44 @@ type SubclusterPolicy struct {
 	Draining   bool       `json:"draining,omitempty"`
 }
 
-// Watermarks converts to the planner's type of that name.
+// Watermarks are the levels over which a subcluster is under stress. A zero field is inherited.
 type Watermarks struct {
 	Load  float64 `json:"load,omitempty"`  // calls per second
-	Space float64 `json:"space,omitempty"` // a share of the capacity
-	Files int64   `json:"files,omitempty"`
+	Space float64 `json:"space,omitempty"` // a share of the capacity, at most 1
+	Files int64   `json:"files,omitempty"` // files and folders
 }
 
-// Weights converts to the planner's type of that name.
+// Weights are the factors of the four terms of a plan's cost.
 type Weights struct {
-	Load    float64 `json:"load"`
-	Space   float64 `json:"space"`
-	Moved   float64 `json:"moved"`
+	// Load weighs the highest load, as a share of its subcluster's watermark.
+	Load float64 `json:"load"`
+	// Space weighs the highest space use, likewise.
+	Space float64 `json:"space"`
+	// Moved weighs the bytes moved, as a share of those that have to move.
+	Moved float64 `json:"moved"`
+	// Entries weighs the mount entries, as a share of the number of subclusters or
+	// of top-level folders, whichever is greater.
 	Entries float64 `json:"entries"`
 }
 
+// MaxLoad and MaxAmount, of bytes or files, keep every sum of the planner's inside an int64.
+const (
+	MaxLoad   = 1e12
+	MaxAmount = 1 << 61
+)
+
 // Check refuses a policy that makes no sense. It cleans and sorts the paths.
 func (p *Policy) Check() (err error) {
-	const maxWeight, minInterval = 1e6, time.Second
-	if err := p.Watermarks.check(); err != nil {
+	const minInterval = time.Second
+	if err := cmp.Or(p.Watermarks.Check(), p.Weights.Check()); err != nil {
 		return err
 	}
 	for name, sc := range p.Subclusters {
-		if err := sc.Watermarks.check(); err != nil {
+		if err := sc.Watermarks.Check(); err != nil {
 			return fmt.Errorf("subcluster %s: %w", name, err)
 		}
 		if sc == (SubclusterPolicy{}) {
 			delete(p.Subclusters, name)
-		}
-	}
-	for _, w := range []float64{p.Weights.Load, p.Weights.Space, p.Weights.Moved, p.Weights.Entries} {
-		if !between(w, maxWeight) {
-			return fmt.Errorf("the weight %v is not between 0 and %.0f", w, maxWeight)
 		}
 	}
 	for _, paths := range []*[]string{&p.Pinned, &p.Excluded} {
@@ -88,15 +95,26 @@ func (p *Policy) Check() (err error) {
 	return nil
 }
 
-func (w Watermarks) check() error {
-	const maxLoad, maxFiles = 1e12, 1 << 61
+// Check refuses a watermark that is out of range.
+func (w Watermarks) Check() error {
 	switch {
 	case !between(w.Space, 1):
 		return fmt.Errorf("the space watermark %v is not a share between 0 and 1; write 80%% as 0.8", w.Space)
-	case !between(w.Load, maxLoad):
+	case !between(w.Load, MaxLoad):
 		return fmt.Errorf("the load watermark %v is out of range", w.Load)
-	case w.Files < 0 || w.Files > maxFiles:
+	case w.Files < 0 || w.Files > MaxAmount:
 		return fmt.Errorf("the file watermark %d is out of range", w.Files)
+	}
+	return nil
+}
+
+// Check refuses a weight that is out of range.
+func (w Weights) Check() error {
+	const maxWeight = 1e6
+	for _, v := range []float64{w.Load, w.Space, w.Moved, w.Entries} {
+		if !between(v, maxWeight) {
+			return fmt.Errorf("the weight %v is not between 0 and %.0f", v, maxWeight)
+		}
 	}
 	return nil
 }

@@ -68,17 +68,6 @@ func samePolicy(src, dst *hdfsclient.Status) bool {
 	return src.StoragePolicy == dst.StoragePolicy || src.StoragePolicy == 0 && dst.StoragePolicy == hotPolicy
 }
 
-func (p *pass) policyName(id uint32) (string, error) {
-	if id == 0 {
-		return "", nil
-	}
-	names, err := p.policies.get(func() (map[uint32]string, error) { return p.from.Client.StoragePolicies(p.ctx) })
-	if err == nil && names[id] == "" {
-		err = fmt.Errorf("the source does not name its storage policy %d", id)
-	}
-	return names[id], err
-}
-
 // syncInherited sets what a folder's entries inherit. A status shows only the
 // policy in force, so one is set where it differs from what the copy inherits.
 func (p *pass) syncInherited(rel string, src, dst *hdfsclient.Status) error {
@@ -102,9 +91,9 @@ func (p *pass) syncInherited(rel string, src, dst *hdfsclient.Status) error {
 		}
 		id = hotPolicy
 	}
-	name, err := p.policyName(id)
-	if err != nil {
-		return err
+	name := hdfsclient.StoragePolicyName(id)
+	if name == "" {
+		return fmt.Errorf("%s has the unknown storage policy %d", p.from.at(rel), id)
 	}
 	return to.SetStoragePolicy(p.ctx, at, name)
 }

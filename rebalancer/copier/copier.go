@@ -81,8 +81,6 @@ type Copier struct {
 	ledger   ledger
 	quotas   quotas
 	bulkDone bool
-	// policies names the source's storage policies. It is loaded when first needed.
-	policies lazy[map[uint32]string]
 
 	// delegating keeps to one DistCp at a time.
 	delegating sync.Mutex

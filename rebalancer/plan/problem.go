@@ -7,6 +7,8 @@ import (
 	"math"
 	"path"
 	"time"
+
+	stored "github.com/watershed-fs/watershed/internal/state"
 )
 
 // The largest problem that is accepted.
@@ -94,55 +96,36 @@ const (
 	Anchored Hold = "anchored"
 )
 
-// Watermarks are the levels over which a subcluster is under stress. A zero field
-// is inherited: from the Problem, and then from DefaultWatermarks.
-type Watermarks struct {
-	// Load is in calls per second.
-	Load float64 `json:"load,omitempty"`
-	// Space is a share of the capacity, at most 1.
-	Space float64 `json:"space,omitempty"`
-	Files int64   `json:"files,omitempty"`
-}
+// Watermarks are the levels over which a subcluster is under stress: Load in calls
+// per second, Space as a share of the capacity, and Files. A zero field is
+// inherited: from the Problem, and then from DefaultWatermarks.
+type Watermarks = stored.Watermarks
 
 // DefaultWatermarks returns the watermarks that hold where none is set.
 func DefaultWatermarks() Watermarks {
 	return Watermarks{Load: 40_000, Space: 0.8, Files: 300_000_000}
 }
 
-func (w Watermarks) or(d Watermarks) Watermarks {
+func inherit(w, d Watermarks) Watermarks {
 	return Watermarks{Load: cmp.Or(w.Load, d.Load), Space: cmp.Or(w.Space, d.Space), Files: cmp.Or(w.Files, d.Files)}
 }
 
 // Limit returns the watermarks in force on s, as amounts.
 func (p *Problem) Limit(s Subcluster) Usage {
-	w := s.Watermarks.or(p.Watermarks).or(DefaultWatermarks())
+	w := inherit(inherit(s.Watermarks, p.Watermarks), DefaultWatermarks())
 	return Usage{Bytes: int64(math.Round(w.Space * float64(s.Capacity))), Load: w.Load, Files: w.Files}
 }
 
-// Weights are the factors of the objective's four terms.
-type Weights struct {
-	// Load weighs the highest load, as a share of its subcluster's watermark.
-	Load float64 `json:"load"`
-	// Space weighs the highest space use, likewise.
-	Space float64 `json:"space"`
-	// Moved weighs the bytes moved, as a share of those that have to move.
-	Moved float64 `json:"moved"`
-	// Entries weighs the mount entries, as a share of the number of subclusters or
-	// of top-level folders, whichever is greater.
-	Entries float64 `json:"entries"`
-}
+// Weights are the factors of the objective's four terms: the highest Load and
+// Space use, as shares of their watermarks; the bytes Moved, as a share of those
+// that have to move; and the mount Entries, as a share of the number of
+// subclusters or of top-level folders, whichever is greater.
+type Weights = stored.Weights
 
 // DefaultWeights returns weights that favour moving little.
 func DefaultWeights() Weights {
 	return Weights{Load: 0.1, Space: 0.1, Moved: 1, Entries: 0.1}
 }
-
-// These keep every sum of the model inside an int64.
-const (
-	maxAmount = 1 << 61
-	maxLoad   = 1e12
-	maxWeight = 1e6
-)
 
 // Validate reports the first thing in p that makes no sense.
 func (p *Problem) Validate() error {
@@ -156,12 +139,7 @@ func (p *Problem) Validate() error {
 	case p.MaxBytes < 0:
 		return fmt.Errorf("the cap on bytes per round is negative (%d)", p.MaxBytes)
 	}
-	for _, w := range []float64{p.Weights.Load, p.Weights.Space, p.Weights.Moved, p.Weights.Entries} {
-		if !within(w, maxWeight) {
-			return fmt.Errorf("the weight %v is not between 0 and %v", w, maxWeight)
-		}
-	}
-	if err := p.Watermarks.validate(); err != nil {
+	if err := cmp.Or(p.Weights.Check(), p.Watermarks.Check()); err != nil {
 		return err
 	}
 	names, err := p.validateSubclusters()
@@ -179,10 +157,10 @@ func (p *Problem) validateSubclusters() (map[string]bool, error) {
 			return nil, fmt.Errorf("the subcluster name %q is empty or listed twice", s.Name)
 		}
 		names[s.Name] = true
-		if s.Capacity < 0 || s.Capacity > maxAmount {
+		if s.Capacity < 0 || s.Capacity > stored.MaxAmount {
 			return nil, fmt.Errorf("subcluster %q: the capacity %d is out of range", s.Name, s.Capacity)
 		}
-		if err := cmp.Or(s.Watermarks.validate(), total.accumulate(s.Use)); err != nil {
+		if err := cmp.Or(s.Watermarks.Check(), total.accumulate(s.Use)); err != nil {
 			return nil, fmt.Errorf("subcluster %q: %w", s.Name, err)
 		}
 	}
@@ -214,28 +192,14 @@ func (p *Problem) validateFolders(subclusters map[string]bool) error {
 	return nil
 }
 
-func (w Watermarks) validate() error {
-	switch {
-	case !within(w.Space, 1):
-		return fmt.Errorf("the space watermark %v is not a share between 0 and 1; write 80%% as 0.8", w.Space)
-	case !within(w.Load, maxLoad):
-		return fmt.Errorf("the load watermark %v is out of range", w.Load)
-	case w.Files < 0 || w.Files > maxAmount:
-		return fmt.Errorf("the file watermark %d is out of range", w.Files)
-	}
-	return nil
-}
-
 // accumulate adds v to u, unless v is negative or the sum too large.
 func (u *Usage) accumulate(v Usage) error {
-	if v.Bytes < 0 || v.Bytes > maxAmount-u.Bytes || v.Files < 0 || v.Files > maxAmount-u.Files || !within(v.Load, maxLoad-u.Load) {
+	loadFits := v.Load >= 0 && v.Load <= stored.MaxLoad-u.Load // false for NaN
+	if v.Bytes < 0 || v.Bytes > stored.MaxAmount-u.Bytes || v.Files < 0 || v.Files > stored.MaxAmount-u.Files || !loadFits {
 		return fmt.Errorf("the use (%d bytes, %v calls/s, %d files) is negative or too large", v.Bytes, v.Load, v.Files)
 	}
 	*u = Usage{Bytes: u.Bytes + v.Bytes, Load: u.Load + v.Load, Files: u.Files + v.Files}
 	return nil
 }
-
-// within is false for NaN.
-func within(v, limit float64) bool { return v >= 0 && v <= limit }
 
 func cleanPath(p string) bool { return path.IsAbs(p) && path.Clean(p) == p }
