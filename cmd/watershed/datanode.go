@@ -26,6 +26,7 @@ func newDataNode() *cobra.Command {
 	flags.StringVar(&cfg.Hostname, "hostname", "", "`name` to show clients (default: the IP address)")
 	flags.StringVar(&cfg.Rack, "rack", "/default-rack", "`rack` that holds this host")
 	flags.StringVar(&cfg.Tenant, "tenant", "", "`name` of this host's primary tenant, if it has one")
+	hostFlags(flags, &cfg.Host)
 	settings.SizeVar(flags, &cfg.Capacity, "capacity", "most to store, over all disks (default: all that they hold)")
 	settings.SizeVar(flags, &cfg.Reserved, "reserved", "space to leave free on each disk")
 	settings.RateVar(flags, &cfg.Bandwidth, "bandwidth", "most to send, and to receive, each second (default: no limit)")

@@ -317,7 +317,9 @@ type RegisterRequest struct {
 	Rack  string  `protobuf:"bytes,4,opt,name=rack,proto3" json:"rack,omitempty"`
 	Disks []*Disk `protobuf:"bytes,5,rep,name=disks,proto3" json:"disks,omitempty"`
 	// The primary tenant of the host, if it has one.
-	Tenant        string `protobuf:"bytes,6,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Tenant string `protobuf:"bytes,6,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// Whether its load is above the node's threshold.
+	TenantBusy    bool `protobuf:"varint,7,opt,name=tenant_busy,json=tenantBusy,proto3" json:"tenant_busy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -392,6 +394,13 @@ func (x *RegisterRequest) GetTenant() string {
 		return x.Tenant
 	}
 	return ""
+}
+
+func (x *RegisterRequest) GetTenantBusy() bool {
+	if x != nil {
+		return x.TenantBusy
+	}
+	return false
 }
 
 type RegisterResponse struct {
@@ -588,6 +597,202 @@ func (*HeartbeatResponse) Descriptor() ([]byte, []int) {
 	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{6}
 }
 
+type HostReport struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Session uint64                 `protobuf:"varint,1,opt,name=session,proto3" json:"session,omitempty"`
+	// The part of the host that its primary tenant uses, and whether the node
+	// takes that for too much.
+	TenantLoad float64 `protobuf:"fixed64,2,opt,name=tenant_load,json=tenantLoad,proto3" json:"tenant_load,omitempty"`
+	Busy       bool    `protobuf:"varint,3,opt,name=busy,proto3" json:"busy,omitempty"`
+	// Absent if the network is not measured.
+	Link          *Link `protobuf:"bytes,4,opt,name=link,proto3" json:"link,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HostReport) Reset() {
+	*x = HostReport{}
+	mi := &file_internal_nodepb_node_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HostReport) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HostReport) ProtoMessage() {}
+
+func (x *HostReport) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_nodepb_node_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HostReport.ProtoReflect.Descriptor instead.
+func (*HostReport) Descriptor() ([]byte, []int) {
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *HostReport) GetSession() uint64 {
+	if x != nil {
+		return x.Session
+	}
+	return 0
+}
+
+func (x *HostReport) GetTenantLoad() float64 {
+	if x != nil {
+		return x.TenantLoad
+	}
+	return 0
+}
+
+func (x *HostReport) GetBusy() bool {
+	if x != nil {
+		return x.Busy
+	}
+	return false
+}
+
+func (x *HostReport) GetLink() *Link {
+	if x != nil {
+		return x.Link
+	}
+	return nil
+}
+
+// Link is a host's way into the network. Rates are bytes per second.
+type Link struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Capacity int64                  `protobuf:"varint,1,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	// The most at which one block is stored, or 0 for no limit.
+	Disk int64 `protobuf:"varint,2,opt,name=disk,proto3" json:"disk,omitempty"`
+	// For the rack, and then each level above it.
+	Oversubscription []float64 `protobuf:"fixed64,3,rep,packed,name=oversubscription,proto3" json:"oversubscription,omitempty"`
+	// The capacity of the rack's link, if it is known outright.
+	RackCapacity int64 `protobuf:"varint,4,opt,name=rack_capacity,json=rackCapacity,proto3" json:"rack_capacity,omitempty"`
+	// All the traffic on the interface in the last second.
+	Received      float64 `protobuf:"fixed64,5,opt,name=received,proto3" json:"received,omitempty"`
+	Sent          float64 `protobuf:"fixed64,6,opt,name=sent,proto3" json:"sent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Link) Reset() {
+	*x = Link{}
+	mi := &file_internal_nodepb_node_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Link) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Link) ProtoMessage() {}
+
+func (x *Link) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_nodepb_node_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Link.ProtoReflect.Descriptor instead.
+func (*Link) Descriptor() ([]byte, []int) {
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Link) GetCapacity() int64 {
+	if x != nil {
+		return x.Capacity
+	}
+	return 0
+}
+
+func (x *Link) GetDisk() int64 {
+	if x != nil {
+		return x.Disk
+	}
+	return 0
+}
+
+func (x *Link) GetOversubscription() []float64 {
+	if x != nil {
+		return x.Oversubscription
+	}
+	return nil
+}
+
+func (x *Link) GetRackCapacity() int64 {
+	if x != nil {
+		return x.RackCapacity
+	}
+	return 0
+}
+
+func (x *Link) GetReceived() float64 {
+	if x != nil {
+		return x.Received
+	}
+	return 0
+}
+
+func (x *Link) GetSent() float64 {
+	if x != nil {
+		return x.Sent
+	}
+	return 0
+}
+
+type ReportHostResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportHostResponse) Reset() {
+	*x = ReportHostResponse{}
+	mi := &file_internal_nodepb_node_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportHostResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportHostResponse) ProtoMessage() {}
+
+func (x *ReportHostResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_nodepb_node_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportHostResponse.ProtoReflect.Descriptor instead.
+func (*ReportHostResponse) Descriptor() ([]byte, []int) {
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{9}
+}
+
 type Replica struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Block  *Block                 `protobuf:"bytes,1,opt,name=block,proto3" json:"block,omitempty"`
@@ -602,7 +807,7 @@ type Replica struct {
 
 func (x *Replica) Reset() {
 	*x = Replica{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[7]
+	mi := &file_internal_nodepb_node_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -614,7 +819,7 @@ func (x *Replica) String() string {
 func (*Replica) ProtoMessage() {}
 
 func (x *Replica) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[7]
+	mi := &file_internal_nodepb_node_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -627,7 +832,7 @@ func (x *Replica) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replica.ProtoReflect.Descriptor instead.
 func (*Replica) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{7}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Replica) GetBlock() *Block {
@@ -668,7 +873,7 @@ type FullReportChunk struct {
 
 func (x *FullReportChunk) Reset() {
 	*x = FullReportChunk{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[8]
+	mi := &file_internal_nodepb_node_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -680,7 +885,7 @@ func (x *FullReportChunk) String() string {
 func (*FullReportChunk) ProtoMessage() {}
 
 func (x *FullReportChunk) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[8]
+	mi := &file_internal_nodepb_node_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -693,7 +898,7 @@ func (x *FullReportChunk) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FullReportChunk.ProtoReflect.Descriptor instead.
 func (*FullReportChunk) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{8}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *FullReportChunk) GetSession() uint64 {
@@ -718,7 +923,7 @@ type FullReportResponse struct {
 
 func (x *FullReportResponse) Reset() {
 	*x = FullReportResponse{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[9]
+	mi := &file_internal_nodepb_node_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +935,7 @@ func (x *FullReportResponse) String() string {
 func (*FullReportResponse) ProtoMessage() {}
 
 func (x *FullReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[9]
+	mi := &file_internal_nodepb_node_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +948,7 @@ func (x *FullReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FullReportResponse.ProtoReflect.Descriptor instead.
 func (*FullReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{9}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{12}
 }
 
 type ReportRequest struct {
@@ -761,7 +966,7 @@ type ReportRequest struct {
 
 func (x *ReportRequest) Reset() {
 	*x = ReportRequest{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[10]
+	mi := &file_internal_nodepb_node_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -773,7 +978,7 @@ func (x *ReportRequest) String() string {
 func (*ReportRequest) ProtoMessage() {}
 
 func (x *ReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[10]
+	mi := &file_internal_nodepb_node_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -786,7 +991,7 @@ func (x *ReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportRequest.ProtoReflect.Descriptor instead.
 func (*ReportRequest) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{10}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ReportRequest) GetSession() uint64 {
@@ -825,7 +1030,7 @@ type ReportResponse struct {
 
 func (x *ReportResponse) Reset() {
 	*x = ReportResponse{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[11]
+	mi := &file_internal_nodepb_node_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +1042,7 @@ func (x *ReportResponse) String() string {
 func (*ReportResponse) ProtoMessage() {}
 
 func (x *ReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[11]
+	mi := &file_internal_nodepb_node_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +1055,7 @@ func (x *ReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportResponse.ProtoReflect.Descriptor instead.
 func (*ReportResponse) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{11}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{14}
 }
 
 type CommandsRequest struct {
@@ -862,7 +1067,7 @@ type CommandsRequest struct {
 
 func (x *CommandsRequest) Reset() {
 	*x = CommandsRequest{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[12]
+	mi := &file_internal_nodepb_node_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -874,7 +1079,7 @@ func (x *CommandsRequest) String() string {
 func (*CommandsRequest) ProtoMessage() {}
 
 func (x *CommandsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[12]
+	mi := &file_internal_nodepb_node_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -887,7 +1092,7 @@ func (x *CommandsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandsRequest.ProtoReflect.Descriptor instead.
 func (*CommandsRequest) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{12}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CommandsRequest) GetSession() uint64 {
@@ -905,7 +1110,6 @@ type Command struct {
 	//	*Command_Replicate
 	//	*Command_Recover
 	//	*Command_Reregister
-	//	*Command_SetBandwidth
 	Kind          isCommand_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -913,7 +1117,7 @@ type Command struct {
 
 func (x *Command) Reset() {
 	*x = Command{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[13]
+	mi := &file_internal_nodepb_node_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -925,7 +1129,7 @@ func (x *Command) String() string {
 func (*Command) ProtoMessage() {}
 
 func (x *Command) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[13]
+	mi := &file_internal_nodepb_node_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -938,7 +1142,7 @@ func (x *Command) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Command.ProtoReflect.Descriptor instead.
 func (*Command) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{13}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Command) GetKind() isCommand_Kind {
@@ -984,15 +1188,6 @@ func (x *Command) GetReregister() *Reregister {
 	return nil
 }
 
-func (x *Command) GetSetBandwidth() *SetBandwidth {
-	if x != nil {
-		if x, ok := x.Kind.(*Command_SetBandwidth); ok {
-			return x.SetBandwidth
-		}
-	}
-	return nil
-}
-
 type isCommand_Kind interface {
 	isCommand_Kind()
 }
@@ -1013,10 +1208,6 @@ type Command_Reregister struct {
 	Reregister *Reregister `protobuf:"bytes,4,opt,name=reregister,proto3,oneof"`
 }
 
-type Command_SetBandwidth struct {
-	SetBandwidth *SetBandwidth `protobuf:"bytes,5,opt,name=set_bandwidth,json=setBandwidth,proto3,oneof"`
-}
-
 func (*Command_Delete) isCommand_Kind() {}
 
 func (*Command_Replicate) isCommand_Kind() {}
@@ -1024,8 +1215,6 @@ func (*Command_Replicate) isCommand_Kind() {}
 func (*Command_Recover) isCommand_Kind() {}
 
 func (*Command_Reregister) isCommand_Kind() {}
-
-func (*Command_SetBandwidth) isCommand_Kind() {}
 
 // Delete removes replicas. One whose stamp is newer than the given one is
 // kept, so that a late command cannot remove a fresh copy; a stamp of 0 matches
@@ -1040,7 +1229,7 @@ type Delete struct {
 
 func (x *Delete) Reset() {
 	*x = Delete{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[14]
+	mi := &file_internal_nodepb_node_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1052,7 +1241,7 @@ func (x *Delete) String() string {
 func (*Delete) ProtoMessage() {}
 
 func (x *Delete) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[14]
+	mi := &file_internal_nodepb_node_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1065,7 +1254,7 @@ func (x *Delete) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delete.ProtoReflect.Descriptor instead.
 func (*Delete) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{14}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Delete) GetBlocks() []*Block {
@@ -1087,7 +1276,7 @@ type Replicate struct {
 
 func (x *Replicate) Reset() {
 	*x = Replicate{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[15]
+	mi := &file_internal_nodepb_node_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1099,7 +1288,7 @@ func (x *Replicate) String() string {
 func (*Replicate) ProtoMessage() {}
 
 func (x *Replicate) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[15]
+	mi := &file_internal_nodepb_node_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1112,7 +1301,7 @@ func (x *Replicate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replicate.ProtoReflect.Descriptor instead.
 func (*Replicate) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{15}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Replicate) GetBlock() *Block {
@@ -1149,7 +1338,7 @@ type RecoverBlock struct {
 
 func (x *RecoverBlock) Reset() {
 	*x = RecoverBlock{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[16]
+	mi := &file_internal_nodepb_node_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1161,7 +1350,7 @@ func (x *RecoverBlock) String() string {
 func (*RecoverBlock) ProtoMessage() {}
 
 func (x *RecoverBlock) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[16]
+	mi := &file_internal_nodepb_node_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1174,7 +1363,7 @@ func (x *RecoverBlock) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecoverBlock.ProtoReflect.Descriptor instead.
 func (*RecoverBlock) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{16}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RecoverBlock) GetBlock() *Block {
@@ -1214,7 +1403,7 @@ type Reregister struct {
 
 func (x *Reregister) Reset() {
 	*x = Reregister{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[17]
+	mi := &file_internal_nodepb_node_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1226,7 +1415,7 @@ func (x *Reregister) String() string {
 func (*Reregister) ProtoMessage() {}
 
 func (x *Reregister) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[17]
+	mi := &file_internal_nodepb_node_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1239,52 +1428,7 @@ func (x *Reregister) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reregister.ProtoReflect.Descriptor instead.
 func (*Reregister) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{17}
-}
-
-type SetBandwidth struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// 0 lifts the limit.
-	BytesPerSecond uint64 `protobuf:"varint,1,opt,name=bytes_per_second,json=bytesPerSecond,proto3" json:"bytes_per_second,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
-}
-
-func (x *SetBandwidth) Reset() {
-	*x = SetBandwidth{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[18]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *SetBandwidth) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*SetBandwidth) ProtoMessage() {}
-
-func (x *SetBandwidth) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[18]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use SetBandwidth.ProtoReflect.Descriptor instead.
-func (*SetBandwidth) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{18}
-}
-
-func (x *SetBandwidth) GetBytesPerSecond() uint64 {
-	if x != nil {
-		return x.BytesPerSecond
-	}
-	return 0
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{20}
 }
 
 type CommitRecoveryRequest struct {
@@ -1302,7 +1446,7 @@ type CommitRecoveryRequest struct {
 
 func (x *CommitRecoveryRequest) Reset() {
 	*x = CommitRecoveryRequest{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[19]
+	mi := &file_internal_nodepb_node_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1314,7 +1458,7 @@ func (x *CommitRecoveryRequest) String() string {
 func (*CommitRecoveryRequest) ProtoMessage() {}
 
 func (x *CommitRecoveryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[19]
+	mi := &file_internal_nodepb_node_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1327,7 +1471,7 @@ func (x *CommitRecoveryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitRecoveryRequest.ProtoReflect.Descriptor instead.
 func (*CommitRecoveryRequest) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{19}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *CommitRecoveryRequest) GetSession() uint64 {
@@ -1359,7 +1503,7 @@ type CommitRecoveryResponse struct {
 
 func (x *CommitRecoveryResponse) Reset() {
 	*x = CommitRecoveryResponse{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[20]
+	mi := &file_internal_nodepb_node_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1515,7 @@ func (x *CommitRecoveryResponse) String() string {
 func (*CommitRecoveryResponse) ProtoMessage() {}
 
 func (x *CommitRecoveryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[20]
+	mi := &file_internal_nodepb_node_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1528,7 @@ func (x *CommitRecoveryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommitRecoveryResponse.ProtoReflect.Descriptor instead.
 func (*CommitRecoveryResponse) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{20}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{22}
 }
 
 // InitRecoveryRequest stops any writer of the replica and fences it against
@@ -1400,7 +1544,7 @@ type InitRecoveryRequest struct {
 
 func (x *InitRecoveryRequest) Reset() {
 	*x = InitRecoveryRequest{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[21]
+	mi := &file_internal_nodepb_node_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1412,7 +1556,7 @@ func (x *InitRecoveryRequest) String() string {
 func (*InitRecoveryRequest) ProtoMessage() {}
 
 func (x *InitRecoveryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[21]
+	mi := &file_internal_nodepb_node_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1425,7 +1569,7 @@ func (x *InitRecoveryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InitRecoveryRequest.ProtoReflect.Descriptor instead.
 func (*InitRecoveryRequest) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{21}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *InitRecoveryRequest) GetPoolId() string {
@@ -1459,7 +1603,7 @@ type InitRecoveryResponse struct {
 
 func (x *InitRecoveryResponse) Reset() {
 	*x = InitRecoveryResponse{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[22]
+	mi := &file_internal_nodepb_node_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1471,7 +1615,7 @@ func (x *InitRecoveryResponse) String() string {
 func (*InitRecoveryResponse) ProtoMessage() {}
 
 func (x *InitRecoveryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[22]
+	mi := &file_internal_nodepb_node_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1484,7 +1628,7 @@ func (x *InitRecoveryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InitRecoveryResponse.ProtoReflect.Descriptor instead.
 func (*InitRecoveryResponse) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{22}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *InitRecoveryResponse) GetReplica() *Replica {
@@ -1506,7 +1650,7 @@ type FinishRecoveryRequest struct {
 
 func (x *FinishRecoveryRequest) Reset() {
 	*x = FinishRecoveryRequest{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[23]
+	mi := &file_internal_nodepb_node_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1518,7 +1662,7 @@ func (x *FinishRecoveryRequest) String() string {
 func (*FinishRecoveryRequest) ProtoMessage() {}
 
 func (x *FinishRecoveryRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[23]
+	mi := &file_internal_nodepb_node_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1531,7 +1675,7 @@ func (x *FinishRecoveryRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishRecoveryRequest.ProtoReflect.Descriptor instead.
 func (*FinishRecoveryRequest) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{23}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *FinishRecoveryRequest) GetPoolId() string {
@@ -1556,7 +1700,7 @@ type FinishRecoveryResponse struct {
 
 func (x *FinishRecoveryResponse) Reset() {
 	*x = FinishRecoveryResponse{}
-	mi := &file_internal_nodepb_node_proto_msgTypes[24]
+	mi := &file_internal_nodepb_node_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1568,7 +1712,7 @@ func (x *FinishRecoveryResponse) String() string {
 func (*FinishRecoveryResponse) ProtoMessage() {}
 
 func (x *FinishRecoveryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_nodepb_node_proto_msgTypes[24]
+	mi := &file_internal_nodepb_node_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1581,7 +1725,7 @@ func (x *FinishRecoveryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishRecoveryResponse.ProtoReflect.Descriptor instead.
 func (*FinishRecoveryResponse) Descriptor() ([]byte, []int) {
-	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{24}
+	return file_internal_nodepb_node_proto_rawDescGZIP(), []int{26}
 }
 
 var File_internal_nodepb_node_proto protoreflect.FileDescriptor
@@ -1604,14 +1748,16 @@ const file_internal_nodepb_node_proto_rawDesc = "" +
 	"\bcapacity\x18\x02 \x01(\x04R\bcapacity\x12\x12\n" +
 	"\x04used\x18\x03 \x01(\x04R\x04used\x12\x1c\n" +
 	"\tremaining\x18\x04 \x01(\x04R\tremaining\x12\x16\n" +
-	"\x06failed\x18\x05 \x01(\bR\x06failed\"\xc6\x01\n" +
+	"\x06failed\x18\x05 \x01(\bR\x06failed\"\xe7\x01\n" +
 	"\x0fRegisterRequest\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12(\n" +
 	"\x04node\x18\x02 \x01(\v2\x14.watershed.node.NodeR\x04node\x12\x17\n" +
 	"\apool_id\x18\x03 \x01(\tR\x06poolId\x12\x12\n" +
 	"\x04rack\x18\x04 \x01(\tR\x04rack\x12*\n" +
 	"\x05disks\x18\x05 \x03(\v2\x14.watershed.node.DiskR\x05disks\x12\x16\n" +
-	"\x06tenant\x18\x06 \x01(\tR\x06tenant\"y\n" +
+	"\x06tenant\x18\x06 \x01(\tR\x06tenant\x12\x1f\n" +
+	"\vtenant_busy\x18\a \x01(\bR\n" +
+	"tenantBusy\"y\n" +
 	"\x10RegisterResponse\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12\x17\n" +
 	"\apool_id\x18\x02 \x01(\tR\x06poolId\x122\n" +
@@ -1625,7 +1771,22 @@ const file_internal_nodepb_node_proto_rawDesc = "" +
 	"bytes_sent\x18\x05 \x01(\x04R\tbytesSent\x12%\n" +
 	"\x0ebytes_received\x18\x06 \x01(\x04R\rbytesReceived\x12\x1c\n" +
 	"\tbandwidth\x18\a \x01(\x04R\tbandwidth\"\x13\n" +
-	"\x11HeartbeatResponse\"\xa4\x01\n" +
+	"\x11HeartbeatResponse\"\x85\x01\n" +
+	"\n" +
+	"HostReport\x12\x18\n" +
+	"\asession\x18\x01 \x01(\x04R\asession\x12\x1f\n" +
+	"\vtenant_load\x18\x02 \x01(\x01R\n" +
+	"tenantLoad\x12\x12\n" +
+	"\x04busy\x18\x03 \x01(\bR\x04busy\x12(\n" +
+	"\x04link\x18\x04 \x01(\v2\x14.watershed.node.LinkR\x04link\"\xb7\x01\n" +
+	"\x04Link\x12\x1a\n" +
+	"\bcapacity\x18\x01 \x01(\x03R\bcapacity\x12\x12\n" +
+	"\x04disk\x18\x02 \x01(\x03R\x04disk\x12*\n" +
+	"\x10oversubscription\x18\x03 \x03(\x01R\x10oversubscription\x12#\n" +
+	"\rrack_capacity\x18\x04 \x01(\x03R\frackCapacity\x12\x1a\n" +
+	"\breceived\x18\x05 \x01(\x01R\breceived\x12\x12\n" +
+	"\x04sent\x18\x06 \x01(\x01R\x04sent\"\x14\n" +
+	"\x12ReportHostResponse\"\xa4\x01\n" +
 	"\aReplica\x12+\n" +
 	"\x05block\x18\x01 \x01(\v2\x15.watershed.node.BlockR\x05block\x122\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1c.watershed.node.ReplicaStateR\x05state\x12\x17\n" +
@@ -1643,16 +1804,15 @@ const file_internal_nodepb_node_proto_rawDesc = "" +
 	"\x13failed_replications\x18\x04 \x03(\v2\x19.watershed.node.ReplicateR\x12failedReplications\"\x10\n" +
 	"\x0eReportResponse\"+\n" +
 	"\x0fCommandsRequest\x12\x18\n" +
-	"\asession\x18\x01 \x01(\x04R\asession\"\xbb\x02\n" +
+	"\asession\x18\x01 \x01(\x04R\asession\"\xfc\x01\n" +
 	"\aCommand\x120\n" +
 	"\x06delete\x18\x01 \x01(\v2\x16.watershed.node.DeleteH\x00R\x06delete\x129\n" +
 	"\treplicate\x18\x02 \x01(\v2\x19.watershed.node.ReplicateH\x00R\treplicate\x128\n" +
 	"\arecover\x18\x03 \x01(\v2\x1c.watershed.node.RecoverBlockH\x00R\arecover\x12<\n" +
 	"\n" +
 	"reregister\x18\x04 \x01(\v2\x1a.watershed.node.ReregisterH\x00R\n" +
-	"reregister\x12C\n" +
-	"\rset_bandwidth\x18\x05 \x01(\v2\x1c.watershed.node.SetBandwidthH\x00R\fsetBandwidthB\x06\n" +
-	"\x04kind\"7\n" +
+	"reregisterB\x06\n" +
+	"\x04kindJ\x04\b\x05\x10\x06\"7\n" +
 	"\x06Delete\x12-\n" +
 	"\x06blocks\x18\x01 \x03(\v2\x15.watershed.node.BlockR\x06blocks\"h\n" +
 	"\tReplicate\x12+\n" +
@@ -1666,9 +1826,7 @@ const file_internal_nodepb_node_proto_rawDesc = "" +
 	"truncateTo\x88\x01\x01B\x0e\n" +
 	"\f_truncate_to\"\f\n" +
 	"\n" +
-	"Reregister\"8\n" +
-	"\fSetBandwidth\x12(\n" +
-	"\x10bytes_per_second\x18\x01 \x01(\x04R\x0ebytesPerSecond\"\x81\x01\n" +
+	"Reregister\"\x81\x01\n" +
 	"\x15CommitRecoveryRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\x04R\asession\x12+\n" +
 	"\x05block\x18\x02 \x01(\v2\x15.watershed.node.BlockR\x05block\x12!\n" +
@@ -1690,11 +1848,13 @@ const file_internal_nodepb_node_proto_rawDesc = "" +
 	"\x15REPLICA_STATE_WRITING\x10\x02\x12\x19\n" +
 	"\x15REPLICA_STATE_WAITING\x10\x03\x12\x19\n" +
 	"\x15REPLICA_STATE_DELETED\x10\x04\x12\x19\n" +
-	"\x15REPLICA_STATE_CORRUPT\x10\x052\xf2\x03\n" +
+	"\x15REPLICA_STATE_CORRUPT\x10\x052\xc0\x04\n" +
 	"\bNameNode\x12M\n" +
 	"\bRegister\x12\x1f.watershed.node.RegisterRequest\x1a .watershed.node.RegisterResponse\x12F\n" +
 	"\bCommands\x12\x1f.watershed.node.CommandsRequest\x1a\x17.watershed.node.Command0\x01\x12P\n" +
-	"\tHeartbeat\x12 .watershed.node.HeartbeatRequest\x1a!.watershed.node.HeartbeatResponse\x12S\n" +
+	"\tHeartbeat\x12 .watershed.node.HeartbeatRequest\x1a!.watershed.node.HeartbeatResponse\x12L\n" +
+	"\n" +
+	"ReportHost\x12\x1a.watershed.node.HostReport\x1a\".watershed.node.ReportHostResponse\x12S\n" +
 	"\n" +
 	"FullReport\x12\x1f.watershed.node.FullReportChunk\x1a\".watershed.node.FullReportResponse(\x01\x12G\n" +
 	"\x06Report\x12\x1d.watershed.node.ReportRequest\x1a\x1e.watershed.node.ReportResponse\x12_\n" +
@@ -1713,7 +1873,7 @@ func file_internal_nodepb_node_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_nodepb_node_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_internal_nodepb_node_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_internal_nodepb_node_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_internal_nodepb_node_proto_goTypes = []any{
 	(ReplicaState)(0),              // 0: watershed.node.ReplicaState
 	(*Block)(nil),                  // 1: watershed.node.Block
@@ -1723,40 +1883,42 @@ var file_internal_nodepb_node_proto_goTypes = []any{
 	(*RegisterResponse)(nil),       // 5: watershed.node.RegisterResponse
 	(*HeartbeatRequest)(nil),       // 6: watershed.node.HeartbeatRequest
 	(*HeartbeatResponse)(nil),      // 7: watershed.node.HeartbeatResponse
-	(*Replica)(nil),                // 8: watershed.node.Replica
-	(*FullReportChunk)(nil),        // 9: watershed.node.FullReportChunk
-	(*FullReportResponse)(nil),     // 10: watershed.node.FullReportResponse
-	(*ReportRequest)(nil),          // 11: watershed.node.ReportRequest
-	(*ReportResponse)(nil),         // 12: watershed.node.ReportResponse
-	(*CommandsRequest)(nil),        // 13: watershed.node.CommandsRequest
-	(*Command)(nil),                // 14: watershed.node.Command
-	(*Delete)(nil),                 // 15: watershed.node.Delete
-	(*Replicate)(nil),              // 16: watershed.node.Replicate
-	(*RecoverBlock)(nil),           // 17: watershed.node.RecoverBlock
-	(*Reregister)(nil),             // 18: watershed.node.Reregister
-	(*SetBandwidth)(nil),           // 19: watershed.node.SetBandwidth
-	(*CommitRecoveryRequest)(nil),  // 20: watershed.node.CommitRecoveryRequest
-	(*CommitRecoveryResponse)(nil), // 21: watershed.node.CommitRecoveryResponse
-	(*InitRecoveryRequest)(nil),    // 22: watershed.node.InitRecoveryRequest
-	(*InitRecoveryResponse)(nil),   // 23: watershed.node.InitRecoveryResponse
-	(*FinishRecoveryRequest)(nil),  // 24: watershed.node.FinishRecoveryRequest
-	(*FinishRecoveryResponse)(nil), // 25: watershed.node.FinishRecoveryResponse
+	(*HostReport)(nil),             // 8: watershed.node.HostReport
+	(*Link)(nil),                   // 9: watershed.node.Link
+	(*ReportHostResponse)(nil),     // 10: watershed.node.ReportHostResponse
+	(*Replica)(nil),                // 11: watershed.node.Replica
+	(*FullReportChunk)(nil),        // 12: watershed.node.FullReportChunk
+	(*FullReportResponse)(nil),     // 13: watershed.node.FullReportResponse
+	(*ReportRequest)(nil),          // 14: watershed.node.ReportRequest
+	(*ReportResponse)(nil),         // 15: watershed.node.ReportResponse
+	(*CommandsRequest)(nil),        // 16: watershed.node.CommandsRequest
+	(*Command)(nil),                // 17: watershed.node.Command
+	(*Delete)(nil),                 // 18: watershed.node.Delete
+	(*Replicate)(nil),              // 19: watershed.node.Replicate
+	(*RecoverBlock)(nil),           // 20: watershed.node.RecoverBlock
+	(*Reregister)(nil),             // 21: watershed.node.Reregister
+	(*CommitRecoveryRequest)(nil),  // 22: watershed.node.CommitRecoveryRequest
+	(*CommitRecoveryResponse)(nil), // 23: watershed.node.CommitRecoveryResponse
+	(*InitRecoveryRequest)(nil),    // 24: watershed.node.InitRecoveryRequest
+	(*InitRecoveryResponse)(nil),   // 25: watershed.node.InitRecoveryResponse
+	(*FinishRecoveryRequest)(nil),  // 26: watershed.node.FinishRecoveryRequest
+	(*FinishRecoveryResponse)(nil), // 27: watershed.node.FinishRecoveryResponse
 }
 var file_internal_nodepb_node_proto_depIdxs = []int32{
 	2,  // 0: watershed.node.RegisterRequest.node:type_name -> watershed.node.Node
 	3,  // 1: watershed.node.RegisterRequest.disks:type_name -> watershed.node.Disk
 	3,  // 2: watershed.node.HeartbeatRequest.disks:type_name -> watershed.node.Disk
-	1,  // 3: watershed.node.Replica.block:type_name -> watershed.node.Block
-	0,  // 4: watershed.node.Replica.state:type_name -> watershed.node.ReplicaState
-	8,  // 5: watershed.node.FullReportChunk.replicas:type_name -> watershed.node.Replica
-	8,  // 6: watershed.node.ReportRequest.replicas:type_name -> watershed.node.Replica
-	3,  // 7: watershed.node.ReportRequest.disks:type_name -> watershed.node.Disk
-	16, // 8: watershed.node.ReportRequest.failed_replications:type_name -> watershed.node.Replicate
-	15, // 9: watershed.node.Command.delete:type_name -> watershed.node.Delete
-	16, // 10: watershed.node.Command.replicate:type_name -> watershed.node.Replicate
-	17, // 11: watershed.node.Command.recover:type_name -> watershed.node.RecoverBlock
-	18, // 12: watershed.node.Command.reregister:type_name -> watershed.node.Reregister
-	19, // 13: watershed.node.Command.set_bandwidth:type_name -> watershed.node.SetBandwidth
+	9,  // 3: watershed.node.HostReport.link:type_name -> watershed.node.Link
+	1,  // 4: watershed.node.Replica.block:type_name -> watershed.node.Block
+	0,  // 5: watershed.node.Replica.state:type_name -> watershed.node.ReplicaState
+	11, // 6: watershed.node.FullReportChunk.replicas:type_name -> watershed.node.Replica
+	11, // 7: watershed.node.ReportRequest.replicas:type_name -> watershed.node.Replica
+	3,  // 8: watershed.node.ReportRequest.disks:type_name -> watershed.node.Disk
+	19, // 9: watershed.node.ReportRequest.failed_replications:type_name -> watershed.node.Replicate
+	18, // 10: watershed.node.Command.delete:type_name -> watershed.node.Delete
+	19, // 11: watershed.node.Command.replicate:type_name -> watershed.node.Replicate
+	20, // 12: watershed.node.Command.recover:type_name -> watershed.node.RecoverBlock
+	21, // 13: watershed.node.Command.reregister:type_name -> watershed.node.Reregister
 	1,  // 14: watershed.node.Delete.blocks:type_name -> watershed.node.Block
 	1,  // 15: watershed.node.Replicate.block:type_name -> watershed.node.Block
 	2,  // 16: watershed.node.Replicate.targets:type_name -> watershed.node.Node
@@ -1764,22 +1926,24 @@ var file_internal_nodepb_node_proto_depIdxs = []int32{
 	2,  // 18: watershed.node.RecoverBlock.holders:type_name -> watershed.node.Node
 	1,  // 19: watershed.node.CommitRecoveryRequest.block:type_name -> watershed.node.Block
 	1,  // 20: watershed.node.InitRecoveryRequest.block:type_name -> watershed.node.Block
-	8,  // 21: watershed.node.InitRecoveryResponse.replica:type_name -> watershed.node.Replica
+	11, // 21: watershed.node.InitRecoveryResponse.replica:type_name -> watershed.node.Replica
 	1,  // 22: watershed.node.FinishRecoveryRequest.block:type_name -> watershed.node.Block
 	4,  // 23: watershed.node.NameNode.Register:input_type -> watershed.node.RegisterRequest
-	13, // 24: watershed.node.NameNode.Commands:input_type -> watershed.node.CommandsRequest
+	16, // 24: watershed.node.NameNode.Commands:input_type -> watershed.node.CommandsRequest
 	6,  // 25: watershed.node.NameNode.Heartbeat:input_type -> watershed.node.HeartbeatRequest
-	9,  // 26: watershed.node.NameNode.FullReport:input_type -> watershed.node.FullReportChunk
-	11, // 27: watershed.node.NameNode.Report:input_type -> watershed.node.ReportRequest
-	20, // 28: watershed.node.NameNode.CommitRecovery:input_type -> watershed.node.CommitRecoveryRequest
-	5,  // 29: watershed.node.NameNode.Register:output_type -> watershed.node.RegisterResponse
-	14, // 30: watershed.node.NameNode.Commands:output_type -> watershed.node.Command
-	7,  // 31: watershed.node.NameNode.Heartbeat:output_type -> watershed.node.HeartbeatResponse
-	10, // 32: watershed.node.NameNode.FullReport:output_type -> watershed.node.FullReportResponse
-	12, // 33: watershed.node.NameNode.Report:output_type -> watershed.node.ReportResponse
-	21, // 34: watershed.node.NameNode.CommitRecovery:output_type -> watershed.node.CommitRecoveryResponse
-	29, // [29:35] is the sub-list for method output_type
-	23, // [23:29] is the sub-list for method input_type
+	8,  // 26: watershed.node.NameNode.ReportHost:input_type -> watershed.node.HostReport
+	12, // 27: watershed.node.NameNode.FullReport:input_type -> watershed.node.FullReportChunk
+	14, // 28: watershed.node.NameNode.Report:input_type -> watershed.node.ReportRequest
+	22, // 29: watershed.node.NameNode.CommitRecovery:input_type -> watershed.node.CommitRecoveryRequest
+	5,  // 30: watershed.node.NameNode.Register:output_type -> watershed.node.RegisterResponse
+	17, // 31: watershed.node.NameNode.Commands:output_type -> watershed.node.Command
+	7,  // 32: watershed.node.NameNode.Heartbeat:output_type -> watershed.node.HeartbeatResponse
+	10, // 33: watershed.node.NameNode.ReportHost:output_type -> watershed.node.ReportHostResponse
+	13, // 34: watershed.node.NameNode.FullReport:output_type -> watershed.node.FullReportResponse
+	15, // 35: watershed.node.NameNode.Report:output_type -> watershed.node.ReportResponse
+	23, // 36: watershed.node.NameNode.CommitRecovery:output_type -> watershed.node.CommitRecoveryResponse
+	30, // [30:37] is the sub-list for method output_type
+	23, // [23:30] is the sub-list for method input_type
 	23, // [23:23] is the sub-list for extension type_name
 	23, // [23:23] is the sub-list for extension extendee
 	0,  // [0:23] is the sub-list for field type_name
@@ -1790,21 +1954,20 @@ func file_internal_nodepb_node_proto_init() {
 	if File_internal_nodepb_node_proto != nil {
 		return
 	}
-	file_internal_nodepb_node_proto_msgTypes[13].OneofWrappers = []any{
+	file_internal_nodepb_node_proto_msgTypes[16].OneofWrappers = []any{
 		(*Command_Delete)(nil),
 		(*Command_Replicate)(nil),
 		(*Command_Recover)(nil),
 		(*Command_Reregister)(nil),
-		(*Command_SetBandwidth)(nil),
 	}
-	file_internal_nodepb_node_proto_msgTypes[16].OneofWrappers = []any{}
+	file_internal_nodepb_node_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_nodepb_node_proto_rawDesc), len(file_internal_nodepb_node_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   25,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

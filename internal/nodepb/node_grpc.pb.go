@@ -22,6 +22,7 @@ const (
 	NameNode_Register_FullMethodName       = "/watershed.node.NameNode/Register"
 	NameNode_Commands_FullMethodName       = "/watershed.node.NameNode/Commands"
 	NameNode_Heartbeat_FullMethodName      = "/watershed.node.NameNode/Heartbeat"
+	NameNode_ReportHost_FullMethodName     = "/watershed.node.NameNode/ReportHost"
 	NameNode_FullReport_FullMethodName     = "/watershed.node.NameNode/FullReport"
 	NameNode_Report_FullMethodName         = "/watershed.node.NameNode/Report"
 	NameNode_CommitRecovery_FullMethodName = "/watershed.node.NameNode/CommitRecovery"
@@ -57,6 +58,8 @@ type NameNodeClient interface {
 	// Heartbeat is sent at the interval that Register gave, and soon after the
 	// node's usage changes.
 	Heartbeat(ctx context.Context, in *HeartbeatRequest, opts ...grpc.CallOption) (*HeartbeatResponse, error)
+	// ReportHost is sent every second by a node that measures its host.
+	ReportHost(ctx context.Context, in *HostReport, opts ...grpc.CallOption) (*ReportHostResponse, error)
 	// FullReport has at least one chunk. When the stream closes cleanly, the
 	// node holds no replica other than those that it listed.
 	FullReport(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[FullReportChunk, FullReportResponse], error)
@@ -110,6 +113,16 @@ func (c *nameNodeClient) Heartbeat(ctx context.Context, in *HeartbeatRequest, op
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(HeartbeatResponse)
 	err := c.cc.Invoke(ctx, NameNode_Heartbeat_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *nameNodeClient) ReportHost(ctx context.Context, in *HostReport, opts ...grpc.CallOption) (*ReportHostResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReportHostResponse)
+	err := c.cc.Invoke(ctx, NameNode_ReportHost_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -179,6 +192,8 @@ type NameNodeServer interface {
 	// Heartbeat is sent at the interval that Register gave, and soon after the
 	// node's usage changes.
 	Heartbeat(context.Context, *HeartbeatRequest) (*HeartbeatResponse, error)
+	// ReportHost is sent every second by a node that measures its host.
+	ReportHost(context.Context, *HostReport) (*ReportHostResponse, error)
 	// FullReport has at least one chunk. When the stream closes cleanly, the
 	// node holds no replica other than those that it listed.
 	FullReport(grpc.ClientStreamingServer[FullReportChunk, FullReportResponse]) error
@@ -207,6 +222,9 @@ func (UnimplementedNameNodeServer) Commands(*CommandsRequest, grpc.ServerStreami
 }
 func (UnimplementedNameNodeServer) Heartbeat(context.Context, *HeartbeatRequest) (*HeartbeatResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Heartbeat not implemented")
+}
+func (UnimplementedNameNodeServer) ReportHost(context.Context, *HostReport) (*ReportHostResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReportHost not implemented")
 }
 func (UnimplementedNameNodeServer) FullReport(grpc.ClientStreamingServer[FullReportChunk, FullReportResponse]) error {
 	return status.Error(codes.Unimplemented, "method FullReport not implemented")
@@ -285,6 +303,24 @@ func _NameNode_Heartbeat_Handler(srv interface{}, ctx context.Context, dec func(
 	return interceptor(ctx, in, info, handler)
 }
 
+func _NameNode_ReportHost_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(HostReport)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(NameNodeServer).ReportHost(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: NameNode_ReportHost_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(NameNodeServer).ReportHost(ctx, req.(*HostReport))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _NameNode_FullReport_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(NameNodeServer).FullReport(&grpc.GenericServerStream[FullReportChunk, FullReportResponse]{ServerStream: stream})
 }
@@ -342,6 +378,10 @@ var NameNode_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Heartbeat",
 			Handler:    _NameNode_Heartbeat_Handler,
+		},
+		{
+			MethodName: "ReportHost",
+			Handler:    _NameNode_ReportHost_Handler,
 		},
 		{
 			MethodName: "Report",

@@ -35,8 +35,6 @@ func (s session) obey(ctx context.Context) error {
 					s.log.Warn("cannot recover a block", zap.Uint64("block", kind.Recover.GetBlock().GetId()), zap.Error(err))
 				}
 			})
-		case *nodepb.Command_SetBandwidth:
-			s.setBandwidth(int64(kind.SetBandwidth.GetBytesPerSecond()))
 		case *nodepb.Command_Reregister:
 			return errors.New("the NameNode asked for a new registration")
 		}

@@ -2,6 +2,7 @@ package datanode
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -9,6 +10,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/watershed-fs/watershed/subcluster/hostload"
 )
 
 // Config describes a DataNode. Only Dirs and NameNode are required.
@@ -17,6 +20,9 @@ type Config struct {
 	Dirs []string
 	// NameNode is the host:port at which the NameNode listens for DataNodes.
 	NameNode string
+	// Locate, if set, gives the NameNode's address anew for each connection.
+	// NameNode stands in when it fails.
+	Locate func(context.Context) (string, error)
 	// Listen is the address for block data. The default is a free port on loopback.
 	Listen string
 	// IPCListen is the address for Hadoop RPC. The default is a free port on Listen's host.
@@ -27,6 +33,8 @@ type Config struct {
 	Rack string
 	// Tenant is the primary tenant of the host, if it has one.
 	Tenant string
+	// Host says how to measure that tenant's load and the host's link.
+	Host hostload.Config
 	// Capacity is the bytes that the node may store, split evenly among its
 	// disks. The default is all that their file systems hold.
 	Capacity int64

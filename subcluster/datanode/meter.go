@@ -21,13 +21,6 @@ func (m *meter) setLimit(bytesPerSecond int64) {
 	m.limiter.Store(rate.NewLimiter(rate.Limit(bytesPerSecond), int(max(1, bytesPerSecond/20))))
 }
 
-func (m *meter) limit() int64 {
-	if l := m.limiter.Load(); l != nil {
-		return int64(l.Limit())
-	}
-	return 0
-}
-
 // pass waits until n more bytes may pass.
 func (m *meter) pass(ctx context.Context, n int) error {
 	m.bytes.Add(uint64(n))

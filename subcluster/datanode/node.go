@@ -23,7 +23,9 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/nodepb"
+	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/subcluster/datanode/internal/blockstore"
+	"github.com/watershed-fs/watershed/subcluster/hostload"
 )
 
 // Node is a running DataNode.
@@ -43,6 +45,9 @@ type Node struct {
 	in, out  meter
 	active   atomic.Int32
 	requests atomic.Uint64
+
+	tenantBusy atomic.Bool
+	readings   chan *state.HostReport // has the latest, until it is reported
 
 	joined  func() // closes ready
 	ready   chan struct{}
@@ -64,11 +69,14 @@ func Start(cfg Config) (*Node, error) {
 	}
 	n := &Node{
 		cfg: cfg, log: cfg.Logger, changes: newChanges(), copySlots: make(chan struct{}, maxReplications),
-		ready: make(chan struct{}), refused: make(chan struct{}),
+		ready: make(chan struct{}), refused: make(chan struct{}), readings: make(chan *state.HostReport, 1),
+	}
+	monitor, err := hostload.New(cfg.Host, cfg.Listen, cfg.NameNode, n.log)
+	if err != nil {
+		return nil, err
 	}
 	n.joined = sync.OnceFunc(func() { close(n.ready) })
 	n.close = sync.OnceValue(n.shutDown)
-	n.setBandwidth(cfg.Bandwidth)
 	n.store, err = blockstore.Open(blockstore.Options{
 		FS: blockstore.OS{}, Dirs: cfg.Dirs, Capacity: cfg.Capacity, Reserved: cfg.Reserved,
 		OnChange: n.changes.note, Logger: n.log,
@@ -88,7 +96,9 @@ func Start(cfg Config) (*Node, error) {
 			n.log.Error("stopped serving Hadoop RPC", zap.Error(err))
 		}
 	})
+	n.throttle(monitor.Busy())
 	n.work.Go(n.accept)
+	n.work.Go(func() { monitor.Run(n.ctx, n.noteHost) })
 	n.work.Go(n.attend)
 	n.work.Go(n.watchDisks)
 	if cfg.ScanPeriod > 0 {
@@ -107,7 +117,7 @@ func (n *Node) connect() (ipc net.Listener, err error) {
 		return nil, fmt.Errorf("cannot listen for Hadoop RPC: %w", err)
 	}
 	n.channel, err = grpc.NewClient("passthrough:///"+n.cfg.NameNode,
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy(),
+		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithContextDialer(n.dialNameNode),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second},
 			MinConnectTimeout: callTimeout,
@@ -124,6 +134,15 @@ func (n *Node) connect() (ipc net.Listener, err error) {
 	}
 	n.self.Hostname = cmp.Or(n.cfg.Hostname, n.self.GetIp())
 	return ipc, nil
+}
+
+func (n *Node) dialNameNode(ctx context.Context, addr string) (net.Conn, error) {
+	if n.cfg.Locate != nil {
+		if current, err := n.cfg.Locate(ctx); err == nil {
+			addr = current
+		}
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", addr)
 }
 
 // WaitReady returns once the NameNode has accepted the node and its replicas.

@@ -67,6 +67,7 @@ func (n *Node) runSession() error {
 	group, ctx := errgroup.WithContext(n.ctx)
 	group.Go(func() error { return s.obey(ctx) })
 	group.Go(func() error { return s.report(ctx) })
+	group.Go(func() error { return s.reportHost(ctx) })
 	group.Go(func() error {
 		return s.beat(ctx, max(10*time.Millisecond, time.Duration(registration.GetHeartbeatIntervalMs())*time.Millisecond))
 	})
@@ -78,6 +79,7 @@ func (n *Node) register() (*nodepb.RegisterResponse, error) {
 	defer cancel()
 	response, err := n.nameNode.Register(ctx, &nodepb.RegisterRequest{
 		Version: nodepb.Version, Node: n.self, PoolId: n.store.Pool(), Rack: n.cfg.Rack, Tenant: n.cfg.Tenant, Disks: n.disks(),
+		TenantBusy: n.tenantBusy.Load(),
 	}, grpc.WaitForReady(true))
 	if status.Code(err) == codes.FailedPrecondition {
 		err = fmt.Errorf("%w: %s", blockstore.ErrForeign, status.Convert(err).Message())
@@ -104,7 +106,7 @@ func (s session) beat(ctx context.Context, interval time.Duration) error {
 		call, cancel := context.WithTimeout(ctx, callTimeout)
 		_, err := s.nameNode.Heartbeat(call, &nodepb.HeartbeatRequest{
 			Session: s.id, Disks: s.disks(), ActiveTransfers: uint32(s.active.Load()), Requests: s.requests.Load(),
-			BytesSent: s.out.bytes.Load(), BytesReceived: s.in.bytes.Load(), Bandwidth: uint64(s.out.limit()),
+			BytesSent: s.out.bytes.Load(), BytesReceived: s.in.bytes.Load(), Bandwidth: uint64(s.cfg.Bandwidth),
 		})
 		cancel()
 		if err != nil {

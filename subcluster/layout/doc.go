@@ -11,16 +11,18 @@
 //
 //	Arrange   builds a Layout, and keeps it in step with the nodes
 //	Guide     places new replicas and steers reads
+//	Network   estimates the links from the hosts' reports; Batch orders requests
 //	Resize    decides who may be parked, who must wake, and what moves first
 //	Census    measures how far the blocks are from the layout; Mender moves them
 //	Pace      sizes the subcluster for its load, and times migration
 //
 // Each replica is chosen in three steps:
 //
-//  1. Hard rules: the node is active, has room, is not excluded and holds no
-//     other replica; and the block ends up on two racks when there are two.
+//  1. Hard rules: the node is active, has room, is not excluded, holds no
+//     other replica and has no busy tenant; and the block ends up on two racks
+//     when there are two.
 //  2. Preferences narrow the candidates, each only if it leaves one: a favored
-//     node, room for a whole block, a tenant that has no replica yet, and the
-//     part of the chain that the replica belongs in.
-//  3. Weights and measured load choose among those that are left.
+//     node, room for a whole block, a tenant and a rack that have no replica
+//     yet, and the part of the chain that the replica belongs in.
+//  3. Weights, recent requests and spare links choose among those that are left.
 package layout

@@ -17,6 +17,7 @@ func drawNodes(t *rapid.T, least int) []Node {
 			ID: fmt.Sprint(i), Host: fmt.Sprint("h", i%3), Rack: rapid.SampledFrom([]string{"a", "a", "b", "c"}).Draw(t, "rack"),
 			Tenant: rapid.SampledFrom([]string{"", "x", "y"}).Draw(t, "tenant"), Active: rapid.IntRange(0, 5).Draw(t, "active") > 0,
 			Free: rapid.Int64Range(0, 100).Draw(t, "free"), Load: rapid.IntRange(0, 3).Draw(t, "load"),
+			TenantBusy: rapid.IntRange(0, 5).Draw(t, "busy") == 5,
 		}
 	}
 	return nodes
@@ -34,7 +35,7 @@ func TestPlaceKeepsTheHardRules(t *testing.T) {
 		for _, n := range nodes {
 			if slices.Contains(req.Holders, n.ID) {
 				holders = append(holders, n)
-			} else if n.Active && n.Free >= req.MinSize && !slices.Contains(req.Excluded, n.ID) {
+			} else if n.Active && !n.TenantBusy && n.Free >= req.MinSize && !slices.Contains(req.Excluded, n.ID) {
 				eligible = append(eligible, n)
 			}
 		}
@@ -111,7 +112,14 @@ func TestSurplusKeepsTwoRacks(t *testing.T) {
 		}
 		got := Surplus(holders, "")
 		for i, n := range holders {
-			if harmless(i) && n.Free < holders[got].Free {
+			if !harmless(i) {
+				continue
+			}
+			if sharesTenant(n, holders) && !sharesTenant(holders[got], holders) {
+				t.Fatalf("dropped %d, its tenant's only replica, and kept %d", got, i)
+			}
+			alike := sharesTenant(n, holders) == sharesTenant(holders[got], holders) && sharesRack(n, holders) == sharesRack(holders[got], holders)
+			if alike && n.Free < holders[got].Free {
 				t.Fatalf("dropped %d, though %d is fuller", got, i)
 			}
 		}

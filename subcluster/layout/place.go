@@ -11,6 +11,9 @@ type Node struct {
 	Host   string
 	Rack   string
 	Tenant string // the host's primary tenant, or empty
+	// TenantBusy is set while the tenant's load is above its threshold. The node
+	// then takes no new replicas, and is read last.
+	TenantBusy bool
 	// Active nodes are in touch. They take new replicas, unless a Layout parks them.
 	Active bool
 	// Waking is set on a node that is not active only because it is still starting.
@@ -39,6 +42,11 @@ type Request struct {
 	WriterHost string
 	// Dataset names the block's chain for a Guide. Empty is the default one.
 	Dataset string
+	// Network, if set, has a Guide keep the block off congested links.
+	Network *Network
+	// Urgent lets nodes with a busy tenant stand in when no other is left, to
+	// save a block's last replica or a writer's pipeline.
+	Urgent bool
 }
 
 // Place chooses up to req.Count nodes, in pipeline order, and returns their
@@ -56,7 +64,7 @@ func newPlacement(nodes []Node, req Request) *placement {
 		switch {
 		case slices.Contains(req.Holders, n.ID):
 			p.holders = append(p.holders, i)
-		case n.Active && n.Free >= req.MinSize && !slices.Contains(req.Excluded, n.ID):
+		case n.Active && (!n.TenantBusy || req.Urgent) && n.Free >= req.MinSize && !slices.Contains(req.Excluded, n.ID):
 			p.eligible = append(p.eligible, i)
 		}
 	}
@@ -68,6 +76,9 @@ func (p *placement) fill(choose func(last bool) int) []int {
 	held := len(p.holders)
 	for left := p.req.Count; left > 0 && len(p.eligible) > 0; left-- {
 		next := choose(left == 1)
+		if p.links != nil {
+			p.links.claim(p.nextHop(left == 1), next, p.req.Size)
+		}
 		p.holders = append(p.holders, next)
 		p.eligible = slices.DeleteFunc(p.eligible, func(i int) bool { return i == next })
 	}
@@ -78,8 +89,9 @@ func (p *placement) fill(choose func(last bool) int) []int {
 type placement struct {
 	nodes    []Node
 	req      Request
-	holders  []int // old and newly chosen
-	eligible []int
+	holders  []int     // old and newly chosen
+	eligible []int     // in order
+	links    *topology // nil if they have no say
 }
 
 // A shortlist is the nodes that are still in the running for one replica.
@@ -106,6 +118,9 @@ func (s *shortlist) preferIndex(suits func(int) bool) bool {
 // that overrides a favor.
 func (p *placement) shortlist(last bool) (s shortlist, settled bool) {
 	s = shortlist{p.nodes, slices.Clone(p.eligible)}
+	if p.req.Urgent {
+		s.prefer(tenantIsCalm)
+	}
 	if last {
 		s.prefer(p.addsSecondRack)
 	}
@@ -124,10 +139,20 @@ func (p *placement) candidates(last bool) []int {
 		s.prefer(p.addsSecondRack)
 		s.prefer(p.roomy)
 		s.prefer(p.isWriter)
-		s.prefer(p.addsTenant)
+		p.diversify(&s)
 	}
 	return s.set
 }
+
+// diversify prefers a tenant, and then a rack, that has no replica yet.
+func (p *placement) diversify(s *shortlist) {
+	if len(p.holders) > 0 {
+		s.prefer(p.addsTenant)
+		s.prefer(p.addsRack)
+	}
+}
+
+func tenantIsCalm(n Node) bool { return !n.TenantBusy }
 
 func (p *placement) roomy(n Node) bool { return n.Free-n.Promised >= p.req.Size }
 
@@ -141,6 +166,10 @@ func (p *placement) addsSecondRack(n Node) bool {
 	}
 	rack := p.nodes[p.holders[0]].Rack
 	return n.Rack != rack && !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Rack != rack })
+}
+
+func (p *placement) addsRack(n Node) bool {
+	return !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Rack == n.Rack })
 }
 
 func (p *placement) addsTenant(n Node) bool {

@@ -14,10 +14,10 @@ type Read struct {
 }
 
 // Pick returns the index of the holder that should serve a read, and counts the
-// request. There must be a holder; only ID, Host and Active matter.
+// request. There must be a holder; only ID, Host, Active and TenantBusy matter.
 //
-// Among the awake holders it prefers the dataset's own nodes, and then the
-// reader's host. Of those, a single block goes to the node with the fewest recent
+// Among the awake holders it prefers those whose tenant is not busy, then the
+// dataset's own nodes, and then the reader's host. Of those, a single block goes to the node with the fewest recent
 // requests, which takes reads off the nodes that are busy with writes. A scan
 // goes to the node that is furthest below its desired hit ratio.
 func (g *Guide) Pick(holders []Node, r Read, now time.Time) int {
@@ -30,6 +30,7 @@ func (g *Guide) Pick(holders []Node, r Read, now time.Time) int {
 	}
 	s.prefer(func(n Node) bool { return n.Active })
 	s.prefer(func(n Node) bool { return !g.IsParked(n.ID) })
+	s.prefer(tenantIsCalm)
 	if g.owner != nil {
 		s.prefer(func(n Node) bool { return g.owner[n.ID] == chain })
 	}

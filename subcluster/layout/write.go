@@ -17,21 +17,31 @@ const maxOwed = 8
 // writer's if that is in it. Each other replica is drawn by the equal-work
 // shares, the second within the first one's recovery group. If the node drawn is
 // parked, full or busy with first replicas, the least loaded one stands in.
+//
+// An even layout has no shares to keep, so the links alone choose among the
+// candidates, and without estimates it is the package's Place.
 func (g *Guide) Place(nodes []Node, req Request, now time.Time, random *rand.Rand) []int {
 	w := writing{Guide: g, placement: newPlacement(nodes, req), chain: g.begin(req.Dataset, now), random: random}
 	defer g.mu.Unlock()
 	w.eligible = slices.DeleteFunc(w.eligible, func(i int) bool { return g.IsParked(nodes[i].ID) })
-	w.spot = make([]int, len(nodes))
-	for i, n := range nodes {
-		w.spot[i] = g.position(w.chain, n.ID)
+	defer w.watchLinks(now)()
+	choose := func(last bool) int { return w.drawByLinks(w.candidates(last), last, random) }
+	if !g.even() {
+		w.spot = make([]int, len(nodes))
+		for i, n := range nodes {
+			w.spot[i] = g.position(w.chain, n.ID)
+		}
+		w.tier, choose = w.firstEmptyTier(), w.choose
 	}
-	w.tier = w.firstEmptyTier()
 	return w.fill(func(last bool) int {
-		next := w.choose(last)
+		next := choose(last)
 		*g.count(nodes[next].ID)++
 		return next
 	})
 }
+
+// even reports whether every node was made a primary.
+func (g *Guide) even() bool { return g.Shape.Primaries >= max(g.Len(), 1) }
 
 // writing is a placement by a Guide.
 type writing struct {
@@ -68,7 +78,8 @@ func (w *writing) choose(last bool) int {
 	}
 	if !slices.ContainsFunc(w.holders, w.inOffloadSet) && s.preferIndex(w.inOffloadSet) {
 		s.prefer(w.isWriter)
-		s.prefer(w.addsTenant)
+		w.diversify(&s)
+		w.avoidCongestion(&s, last, nil)
 		return w.leastLoaded(s.set)
 	}
 	if len(w.holders) == 0 { // The offload set is full or down, so keep as near to it as can be.
@@ -81,6 +92,8 @@ func (w *writing) choose(last bool) int {
 	if w.enoughOutside() {
 		s.preferIndex(func(i int) bool { return !w.inOffloadSet(i) })
 	}
+	s.prefer(w.addsRack)
+	w.avoidCongestion(&s, last, nil)
 	return w.leastLoaded(s.set)
 }
 
@@ -110,6 +123,12 @@ func (w *writing) drawFromTier(last bool) (target int, ok bool) {
 		s.preferIndex(func(i int) bool { return w.spot[i]%w.groups == w.spot[first]%w.groups })
 	}
 	s.prefer(w.addsTenant)
+	// A rack of its own and a clear link give way to a node that has fallen far behind.
+	due := func(i int) bool { return owed[w.spot[i]] >= maxOwed/2 }
+	if slices.ContainsFunc(s.set, func(i int) bool { return w.addsRack(w.nodes[i]) }) {
+		s.preferIndex(func(i int) bool { return w.addsRack(w.nodes[i]) || due(i) })
+	}
+	w.avoidCongestion(&s, last, due)
 	target = draw(s.set, func(i int) float64 { return weights[w.spot[i]] * math.Exp2(2*owed[w.spot[i]]) }, w.random)
 	for position, weight := range weights {
 		owed[position] = min(owed[position]+weight, maxOwed)
@@ -140,13 +159,18 @@ func (w *writing) leastLoaded(set []int) int {
 }
 
 // Surplus is the package's Surplus, by the layout. Without a hint it spares the
-// holder nearest the head of the chain, and takes another primary or else the last.
+// holder nearest the head of the chain. It takes one that shares its tenant, or
+// else another primary, or else the last.
 func (g *Guide) Surplus(holders []Node, dataset, hint string) int {
+	if g.even() {
+		return Surplus(holders, hint)
+	}
 	chain := g.chainOf(dataset)
 	ranked := slices.SortedFunc(slices.Values(holders), func(a, b Node) int { return g.position(chain, a.ID) - g.position(chain, b.ID) })[1:]
 	if len(ranked) > 0 && g.position(chain, ranked[0].ID) >= g.Primaries {
 		slices.Reverse(ranked)
 	}
+	slices.SortStableFunc(ranked, func(a, b Node) int { return flag(sharesTenant(b, holders)) - flag(sharesTenant(a, holders)) })
 	for _, n := range append([]Node{{ID: hint}}, ranked...) {
 		if i := Surplus(holders, n.ID); holders[i].ID == n.ID {
 			return i

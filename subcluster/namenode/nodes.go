@@ -96,6 +96,11 @@ func (s nodeService) Heartbeat(_ context.Context, req *nodepb.HeartbeatRequest) 
 	return &nodepb.HeartbeatResponse{}, err
 }
 
+func (s nodeService) ReportHost(_ context.Context, req *nodepb.HostReport) (*nodepb.ReportHostResponse, error) {
+	_, err := s.locked(func(now time.Time) error { return s.pool.ReportHost(req, now) })
+	return &nodepb.ReportHostResponse{}, err
+}
+
 func (s nodeService) Report(_ context.Context, req *nodepb.ReportRequest) (*nodepb.ReportResponse, error) {
 	_, err := s.locked(func(now time.Time) error { return s.pool.Report(req, now) })
 	return &nodepb.ReportResponse{}, err

@@ -83,6 +83,8 @@ func (p *Pool) ForReader(b *Block, offset int64, reader string) *hdfspb.LocatedB
 	distance := func(n *node) int {
 		switch {
 		case !n.running():
+			return 4
+		case n.tenantBusy:
 			return 3
 		case n.address.Ip == reader:
 			return 0

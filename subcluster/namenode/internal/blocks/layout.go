@@ -12,8 +12,11 @@ import (
 // arrangement is the pool's layout. The pool keeps its chains in step with the
 // nodes by itself; a controller sets the rest, through Apply.
 type arrangement struct {
-	guide *layout.Guide
-	stale bool // nodes have come or gone since it was made
+	guide   *layout.Guide
+	stale   bool // nodes have come or gone since it was made
+	network layout.Network
+	// lastHostReport keeps the clock of placement closer than the ticks do.
+	lastHostReport time.Time
 	// pathOf gives a file's path, which decides its dataset.
 	pathOf func(file uint64) string
 }
@@ -72,12 +75,16 @@ func (p *Pool) datasetOf(file uint64) string {
 // place chooses among the nodes that skip, if it is set, does not rule out.
 func (p *Pool) place(req layout.Request, file uint64, skip func(*node) bool) (chosen []*node) {
 	p.arrange()
-	req.Dataset = p.datasetOf(file)
+	req.Dataset, req.Network = p.datasetOf(file), &p.network
+	now := p.lastTick
+	if p.lastHostReport.After(now) {
+		now = p.lastHostReport
+	}
 	described := layoutOf(p.nodes)
 	for i, n := range p.nodes {
 		described[i].Active = described[i].Active && (skip == nil || !skip(n))
 	}
-	for _, i := range p.guide.Place(described, req, p.lastTick, p.random) {
+	for _, i := range p.guide.Place(described, req, now, p.random) {
 		chosen = append(chosen, p.nodes[i])
 	}
 	return chosen
@@ -92,7 +99,7 @@ func (p *Pool) Steer(located []*hdfspb.LocatedBlock, file uint64, reader string,
 		holders = holders[:0]
 		for _, location := range b.Locations {
 			n := p.byUUID[location.Id.GetUuid()]
-			holders = append(holders, layout.Node{ID: n.uuid, Host: n.address.Ip, Active: n.running()})
+			holders = append(holders, layout.Node{ID: n.uuid, Host: n.address.Ip, Active: n.running(), TenantBusy: n.tenantBusy})
 		}
 		if len(holders) > 0 {
 			best := p.guide.Pick(holders, read, now)

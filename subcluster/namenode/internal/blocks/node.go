@@ -31,6 +31,7 @@ type node struct {
 	uuid         string
 	address      *nodepb.Node
 	rack, tenant string
+	tenantBusy   bool
 	disks        []*nodepb.Disk // a disk keeps its place, which replicas refer to
 	info         *hdfspb.DatanodeInfo
 
@@ -95,6 +96,7 @@ func (p *Pool) Register(req *nodepb.RegisterRequest, now time.Time) (session uin
 		p.store.Put(nodeKey(uuid), nil)
 	}
 	n.address, n.rack, n.tenant = req.Node, cmp.Or(req.Rack, "/default-rack"), req.Tenant
+	n.tenantBusy = req.TenantBusy
 	n.dead, n.session, n.wake = false, rand.Uint64()|1, make(chan struct{}, 1)
 	p.bySession[n.session], p.stale = n, true
 	for _, other := range p.nodes {

@@ -60,16 +60,21 @@ func (p *Pool) Choose(w Wish) (Pipeline, error) {
 	if p.wakeForRoom(req) {
 		return p.Choose(w)
 	}
-	var live, full, excluded int
+	var live, full, busy, excluded int
 	for _, n := range p.nodes {
 		if !n.inTouch() {
 			continue
 		}
 		if live++; n.layout().Free < req.MinSize {
 			full++
+		} else if n.tenantBusy {
+			busy++
 		} else {
 			excluded++
 		}
+	}
+	if busy > 0 {
+		return Pipeline{}, fmt.Errorf("no DataNode can take a new block: of %d running, %d have a primary tenant that is busy, %d have no space left and the writer has excluded %d", live, busy, full, excluded)
 	}
 	return Pipeline{}, fmt.Errorf("no DataNode can take a new block: of %d running, %d have no space left and the writer has excluded %d", live, full, excluded)
 }
@@ -120,7 +125,7 @@ func layoutOf(nodes []*node) []layout.Node {
 
 func (n *node) layout() layout.Node {
 	l := layout.Node{
-		ID: n.uuid, Host: n.address.GetIp(), Rack: n.rack, Tenant: n.tenant,
+		ID: n.uuid, Host: n.address.GetIp(), Rack: n.rack, Tenant: n.tenant, TenantBusy: n.tenantBusy,
 		Active: n.inTouch(), Promised: n.promised, Load: n.transfers + n.receiving,
 	}
 	for _, d := range n.disks {
@@ -190,7 +195,7 @@ func (p *Pool) open(b *Block, state State, pipeline []*node, room int64) {
 // Extend returns the nodes that a writer still has for a block, followed by new ones.
 func (p *Pool) Extend(b *Block, existing []*hdfspb.DatanodeInfo, w Wish) Pipeline {
 	req := p.request(w)
-	req.Holders = p.uuids(existing)
+	req.Holders, req.Urgent = p.uuids(existing), true
 	req.MinSize = max(req.MinSize, b.length)
 	var nodes []*node
 	for _, uuid := range req.Holders {
