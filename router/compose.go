@@ -17,7 +17,13 @@ const maxHold = 50 * time.Second
 var errHeldTooLong = hadooprpc.Errorf(hadooprpc.Retriable, "a change to this path has not finished in %v, most likely as a subcluster is down; see `watershed status`", maxHold)
 
 // compose answers a call that has to wait, or needs more than one NameNode call.
-func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method) {
+func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method, arrived time.Duration) {
+	r.tally.composed.Add(1)
+	if m.Kind == calls.Token {
+		reply, err := r.guard.ServeToken(t.ctx, rpc.Conn.Peer, m.Name, rpc.Body)
+		r.answer(rpc, m, arrived, reply, err)
+		return
+	}
 	// Calls that it gives up on may outlive the client's frame.
 	q := &namespace.Request{Method: m, Body: bytes.Clone(rpc.Body), Caller: namespace.Caller{
 		Who: rpc.Conn.Identity, Remote: rpc.Conn.Remote,
@@ -39,7 +45,7 @@ func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method) {
 	if !t.good() {
 		err = errNoLease
 	}
-	r.answer(rpc, reply, err)
+	r.answer(rpc, m, arrived, reply, err)
 }
 
 func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byte, err error) {
@@ -57,7 +63,11 @@ func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byt
 }
 
 // answer sends a client its reply, with what it needs to read from observers.
-func (r *Router) answer(rpc *hadooprpc.Call, reply []byte, err error) {
+func (r *Router) answer(rpc *hadooprpc.Call, m *calls.Method, arrived time.Duration, reply []byte, err error) {
+	r.tally.add(m, clock()-arrived, err)
+	if r.config.Audit != nil {
+		r.audit(rpc, m, reply, err)
+	}
 	if rpc.HasStateID || rpc.FederatedState != nil {
 		rpc.ReplyState.FederatedState = federatedState(r.upstream)
 	}

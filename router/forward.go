@@ -3,6 +3,7 @@ package router
 import (
 	"bytes"
 	"sync"
+	"time"
 	"unsafe"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
@@ -18,10 +19,11 @@ import (
 // slices point into the client's frame and its own buffer, so nothing may
 // keep them, and it must have left the gate before the client is answered.
 type forward struct {
-	router *Router
-	term   *term
-	rpc    *hadooprpc.Call
-	method *calls.Method
+	router  *Router
+	term    *term
+	rpc     *hadooprpc.Call
+	method  *calls.Method
+	arrived time.Duration
 
 	paths   [2]string
 	targets [2]namespace.Target
@@ -35,7 +37,8 @@ var forwards = sync.Pool{New: func() any { return new(forward) }}
 
 func (r *Router) serveCall(rpc *hadooprpc.Call) {
 	m := calls.Lookup(rpc.Method)
-	t, refusal := r.serving()
+	now := clock()
+	t, refusal := r.serving(now)
 	switch {
 	case rpc.Protocol != hadooprpc.ClientProtocol:
 		rpc.Fail(hadooprpc.Errorf(hadooprpc.NoSuchProtocol, "a router serves only %s, not %s; call a subcluster's NameNode", hadooprpc.ClientProtocol, rpc.Protocol))
@@ -49,7 +52,7 @@ func (r *Router) serveCall(rpc *hadooprpc.Call) {
 		rpc.Fail(hadooprpc.Errorf(hadooprpc.RPCServer, "the %s request is not valid protobuf", m.Name))
 	default:
 		f := forwards.Get().(*forward)
-		f.router, f.term, f.rpc, f.method = r, t, rpc, m
+		f.router, f.term, f.rpc, f.method, f.arrived = r, t, rpc, m, now
 		if m.Path != 0 {
 			if path := splice.Bytes(rpc.Body, m.Path); len(path) > 0 && path[0] == '/' && len(path) <= mount.MaxPathLength {
 				r.heat.Add(path)
@@ -193,15 +196,15 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 	}
 	if err == nil && m.ReplyPool != nil {
 		if pool := splice.Bytes(body, m.ReplyPool...); pool != nil && string(pool) != record.BlockPool {
-			go func(t *term, pool, body []byte) {
+			go func(t *term, arrived time.Duration, pool, body []byte) {
 				r.namespace.LearnPool(t.ctx, record.Name, pool)
-				r.answer(rpc, body, nil)
-			}(f.term, bytes.Clone(pool), bytes.Clone(body))
+				r.answer(rpc, m, arrived, body, nil)
+			}(f.term, f.arrived, bytes.Clone(pool), bytes.Clone(body))
 			f.release()
 			return
 		}
 	}
-	r.answer(rpc, body, err)
+	r.answer(rpc, m, f.arrived, body, err)
 	f.release()
 }
 
@@ -216,7 +219,7 @@ func (f *forward) translate(err error) error {
 // handOver gives the call to the slow path.
 func (f *forward) handOver() {
 	f.router.gate.Withdraw(&f.ticket)
-	go f.router.compose(f.term, f.rpc, f.method)
+	go f.router.compose(f.term, f.rpc, f.method, f.arrived)
 	f.release()
 }
 

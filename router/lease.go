@@ -29,19 +29,25 @@ var (
 // only if the term in which it began is still good when the NameNode has replied.
 type term struct {
 	ctx   context.Context // ends with errNoLease
-	began time.Time
-	until atomic.Int64 // as a time.Duration since began
+	until atomic.Int64    // by clock
 }
 
-func (t *term) good() bool { return t != nil && time.Since(t.began) < time.Duration(t.until.Load()) }
+var started = time.Now()
+
+// clock reads only the monotonic clock, which is cheaper than time.Now.
+func clock() time.Duration { return time.Since(started) }
+
+func (t *term) good() bool { return t.goodAt(clock()) }
+
+func (t *term) goodAt(now time.Duration) bool { return t != nil && now < time.Duration(t.until.Load()) }
 
 // serving returns the current term, or why calls are refused.
-func (r *Router) serving() (*term, *hadooprpc.Error) {
+func (r *Router) serving(now time.Duration) (*term, *hadooprpc.Error) {
 	t := r.term.Load()
 	switch {
 	case r.safeMode.Load():
 		return nil, errSafeMode
-	case !t.good():
+	case !t.goodAt(now):
 		return nil, errNoLease
 	}
 	return t, nil
@@ -66,7 +72,7 @@ func (r *Router) belong(ctx context.Context, serving func()) {
 func (r *Router) serveTerm(ctx context.Context, serving func()) error {
 	termCtx, end := context.WithCancelCause(context.Background())
 	defer end(errNoLease)
-	t := &term{ctx: termCtx, began: time.Now()}
+	t, began := &term{ctx: termCtx}, clock()
 	member, err := r.config.Store.Join(ctx, state.Router{
 		ID: state.NewID(), Address: r.config.Address, Admin: r.config.Admin, Started: time.Now(), HoldBudget: r.config.HoldBudget,
 	}, 2*r.config.LeaseTimeout)
@@ -80,7 +86,7 @@ func (r *Router) serveTerm(ctx context.Context, serving func()) error {
 	var acknowledging error
 	g.Go(func() error {
 		acknowledging = r.acknowledge(during, member, joined, func() {
-			t.until.CompareAndSwap(0, int64(r.config.LeaseTimeout))
+			t.until.CompareAndSwap(0, int64(began+r.config.LeaseTimeout))
 			r.term.Store(t)
 			serving()
 		})
@@ -98,7 +104,7 @@ func (r *Router) serveTerm(ctx context.Context, serving func()) error {
 // renew extends the term, as long as the router keeps up with the state.
 func (r *Router) renew(ctx context.Context, member *statestore.Membership, t *term) error {
 	for tick := time.Tick(r.config.LeaseTimeout / 10); ; {
-		asked := time.Since(t.began)
+		asked := clock()
 		version, err := member.Renew(ctx)
 		if err == nil {
 			// If the watch is stuck, the lease must run out rather than keep others waiting.

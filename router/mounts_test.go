@@ -137,6 +137,7 @@ func TestFileMountAliasAndReadOnly(t *testing.T) {
 		f.fails(err, hadooprpc.AccessControl, "read-only mount /ro")
 	}
 	byID := fmt.Sprint("/.reserved/.inodes/", f.stat("/ro/f").ID)
+	f.Mount("/whole", f.liesOn("/ro/f")+":/")
 	f.holds(byID, "/rw/f")
 	f.fails(f.fs.SetMode(f.Context(), byID, 0o600), hadooprpc.InvalidPath)
 }

@@ -21,6 +21,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/watershed-fs/watershed/internal/access"
 	"github.com/watershed-fs/watershed/internal/change"
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/heat"
@@ -29,6 +30,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/gate"
+	"github.com/watershed-fs/watershed/router/internal/guard"
 	"github.com/watershed-fs/watershed/router/internal/namespace"
 	"github.com/watershed-fs/watershed/router/internal/steer"
 	"github.com/watershed-fs/watershed/statestore"
@@ -43,6 +45,15 @@ type Config struct {
 	Superuser string
 	// Login, if set, makes the router a secure one: clients must authenticate, and so must subclusters.
 	Login *sasl.Login
+	// Rules, which a Login needs, say who a principal is and who may act for whom.
+	Rules  *access.Rules
+	Tokens guard.Lifetimes
+	// Viewers may see the dashboard of a secure router, as the superuser may.
+	Viewers []string
+	// Limits bound what clients cost. The largest request is 16 MiB by default.
+	Limits hadooprpc.Limits
+	// Audit, if set, is told of each call that changes something.
+	Audit *zap.Logger
 	// LeaseTimeout is how long the router serves without reaching etcd. Others
 	// wait twice as long before they go on without it. The default is 5 s.
 	LeaseTimeout time.Duration
@@ -64,6 +75,8 @@ type Router struct {
 	namespace *namespace.Namespace
 	steering  *steer.Steering
 	heat      *heat.Counter
+	guard     *guard.Guard
+	tally     tally
 
 	term     atomic.Pointer[term] // nil until the first begins
 	safeMode atomic.Bool
@@ -85,13 +98,19 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	if config.FailoverHold < 0 || config.QueueLimit < 0 {
 		return nil, errors.New("the failover hold and the queue limit cannot be negative")
 	}
+	config.Limits.Frame = cmp.Or(config.Limits.Frame, 16<<20)
+	tokens, err := guard.NewTokens(config.Store, config.Tokens)
+	if err = cmp.Or(err, config.Limits.Check()); err != nil {
+		return nil, err
+	}
 	r := &Router{config: config, heat: heat.NewCounter(), gate: gate.New(config.Store.State())}
-	r.server = hadooprpc.Server{Handler: hadooprpc.HandlerFunc(r.serveCall), Logger: config.Logger}
+	r.guard = &guard.Guard{Login: config.Login, Rules: config.Rules, Tokens: tokens, Admins: append([]string{config.Superuser}, config.Viewers...)}
+	r.server = hadooprpc.Server{Handler: hadooprpc.HandlerFunc(r.serveCall), Login: config.Login, Guard: r.guard, Limits: config.Limits, Logger: config.Logger}
 	r.upstream = upstream.NewSet(upstream.Options{Superuser: config.Superuser, Login: config.Login, FailoverHold: config.FailoverHold, QueueLimit: config.QueueLimit, Logger: config.Logger})
 	r.upstream.Update(r.gate.View().Subclusters)
 	changes := &change.Runner{Journal: config.Store, NameNodes: r.upstream, Logger: config.Logger}
 	r.steering = &steer.Steering{Store: config.Store, Upstream: r.upstream, Logger: config.Logger}
-	r.namespace = &namespace.Namespace{Upstream: r.upstream, Steering: r.steering, Gate: r.gate, Changes: changes, Store: config.Store, Superuser: config.Superuser}
+	r.namespace = &namespace.Namespace{Upstream: r.upstream, Steering: r.steering, Gate: r.gate, Changes: changes, Store: config.Store, Superuser: config.Superuser, Secure: r.guard.Secure()}
 
 	background, stop := context.WithCancel(context.Background())
 	r.stop = stop
@@ -101,6 +120,7 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	r.background.Go(func() { changes.Rescue(background, config.HoldBudget) })
 	r.background.Go(func() { r.namespace.WatchQuotas(background) })
 	r.background.Go(func() { r.steering.Run(background) })
+	r.background.Go(func() { tokens.Sweep(background, config.Logger) })
 	select {
 	case <-serving:
 		return r, nil
@@ -134,6 +154,9 @@ func (r *Router) Serve(l net.Listener) error { return r.server.Serve(l) }
 // Adopt serves a connection that was accepted elsewhere. It returns at once.
 func (r *Router) Adopt(conn net.Conn) { r.server.Adopt(conn) }
 
+// Guard returns what lets clients in, for the ports that are not Hadoop RPC.
+func (r *Router) Guard() *guard.Guard { return r.guard }
+
 // Local returns a connection within this process, for a client that has been let in some other way.
 func (r *Router) Local(client hadooprpc.Peer) net.Conn { return r.server.Vouch(client) }
 
@@ -142,7 +165,7 @@ func (r *Router) Ready() error {
 	if r.draining.Load() {
 		return errors.New("the router is shutting down")
 	}
-	if _, refusal := r.serving(); refusal != nil {
+	if _, refusal := r.serving(clock()); refusal != nil {
 		return errors.New(refusal.Message)
 	}
 	return nil

@@ -36,6 +36,9 @@ const (
 	alertPrefix      = root + "alerts/" // ID
 	policyKey        = root + "policy"
 
+	tokenPrefix    = root + "secrets/tokens/" // OWNER'S HASH/IDENTIFIER'S HASH
+	tokenKeyPrefix = root + "secrets/keys/"   // ID
+
 	controllerPrefix    = root + "controllers/"    // LEASE, empty, under that lease
 	elasticityPrefix    = root + "elastic/wanted/" // SUBCLUSTER
 	elasticStatusPrefix = root + "elastic/status/" // SUBCLUSTER

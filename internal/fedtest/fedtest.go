@@ -98,7 +98,7 @@ func (f *Federation) AddRouter(etcd string) int {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	f.check(err)
 	config := f.options.Router
-	config.Store, config.Address, config.Superuser, config.Logger = f.Open(etcd), l.Addr().String(), hadooptest.Superuser(), f.Logger
+	config.Store, config.Address, config.Superuser, config.Logger = f.Open(etcd), l.Addr().String(), cmp.Or(config.Superuser, hadooptest.Superuser()), f.Logger
 	r, err := router.Start(f.t.Context(), config)
 	f.check(err)
 	f.t.Cleanup(r.Close)
@@ -163,7 +163,7 @@ func (f *Federation) Client(router int, user string) *hdfsclient.Client {
 
 // Direct returns the superuser's client of a subcluster itself.
 func (f *Federation) Direct(subcluster string) *hdfsclient.Client {
-	return f.client(hdfsclient.Options{Addrs: f.Store.State().Subclusters[subcluster].NameNodes, User: hadooptest.Superuser()})
+	return f.client(hdfsclient.Options{Addrs: f.Store.State().Subclusters[subcluster].NameNodes, User: cmp.Or(f.options.Router.Superuser, hadooptest.Superuser()), Login: f.options.Router.Login})
 }
 
 func (f *Federation) client(options hdfsclient.Options) *hdfsclient.Client {

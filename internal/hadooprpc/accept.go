@@ -189,7 +189,7 @@ func (c *Conn) introduce(rest []byte) error {
 		return refuse(callContext, err)
 	}
 	c.Identity = claim
-	c.frames.limit, c.unwrapped.limit = c.server.Limits.Frame, c.server.Limits.Frame
+	c.frames.limit, c.unwrapped.limit = int(c.server.Limits.Frame), int(c.server.Limits.Frame)
 	c.known.Store(true)
 	return nil
 }

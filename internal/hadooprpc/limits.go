@@ -2,6 +2,7 @@ package hadooprpc
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -22,7 +23,7 @@ const (
 // Limits bound what clients can cost a Server. Zero means the default.
 type Limits struct {
 	// Frame is the largest request, in bytes. The default is MaxFrame.
-	Frame int
+	Frame int64
 	// Memory is the most bytes in large requests and unsent replies. Past it, the
 	// connections that hold most are closed. The default is eight Frames.
 	Memory int64
@@ -38,10 +39,25 @@ type Limits struct {
 
 func (l Limits) orDefaults() Limits {
 	l.Frame = cmp.Or(l.Frame, MaxFrame)
-	l.Memory = cmp.Or(l.Memory, 8*int64(l.Frame))
+	l.Memory = cmp.Or(l.Memory, 8*l.Frame)
 	l.Connections = cmp.Or(l.Connections, min(50000, maxFiles()/4*3))
 	l.Slow, l.Idle = cmp.Or(l.Slow, 30*time.Second), cmp.Or(l.Idle, 10*time.Minute)
 	return l
+}
+
+// Check reports limits that would turn away ordinary clients.
+func (l Limits) Check() error {
+	switch l = l.orDefaults(); {
+	case l.Frame < maxHello || l.Frame > MaxFrame:
+		return fmt.Errorf("the largest request must be from %d KiB to %d MiB", maxHello>>10, MaxFrame>>20)
+	case l.Memory < 4*l.Frame:
+		return errors.New("the memory for requests and replies must be at least 4 times the largest request")
+	case l.Connections < 1:
+		return errors.New("the number of connections must be at least 1")
+	case min(l.Slow, l.Idle) < 100*time.Millisecond:
+		return errors.New("the timeouts for slow and idle clients must each be at least 100ms")
+	}
+	return nil
 }
 
 // A Limit is why a Server closed a connection.

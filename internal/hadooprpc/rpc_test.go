@@ -97,12 +97,12 @@ func TestDrainAnswersCallsInFlight(t *testing.T) {
 
 func TestBadInputIsRefusedByName(t *testing.T) {
 	_, addr := serve(t, echo)
-	hello := (&Client{options: DialOptions{Identity: Identity{User: "u"}}}).appendHello(nil)
+	hello := (&Client{options: DialOptions{Identity: Identity{User: "u"}}}).hello()
 	for want, input := range map[string][]byte{
 		"speaks Hadoop RPC": []byte("GET / H"),
 		"over the limit":    binary.BigEndian.AppendUint32(bytes.Clone(hello), MaxFrame+1),
 		"malformed":         append(bytes.Clone(hello), 0, 0, 0, 1, 9),
-		"names no user":     (&Client{}).appendHello(nil),
+		"names no user":     (&Client{}).hello(),
 	} {
 		socket, err := net.Dial("tcp", addr)
 		if err != nil {
@@ -168,7 +168,7 @@ func TestClientCannotForgeItsOrigin(t *testing.T) {
 // FuzzServer feeds a connection arbitrary bytes; the server must end it cleanly.
 func FuzzServer(f *testing.F) {
 	c := &Client{options: DialOptions{Identity: Identity{User: "u"}}}
-	c.out.buf, c.out.flushing = c.appendHello(nil), true
+	c.out.buf, c.out.flushing = c.hello(), true
 	_ = c.Send(&Request{Method: "m", Body: []byte("body"), Header: Header{CallerContext: []byte("c")}}, numbered(0))
 	f.Add(c.out.buf)
 	f.Fuzz(func(t *testing.T, input []byte) {
@@ -186,3 +186,6 @@ func FuzzServer(f *testing.F) {
 		s.Close()
 	})
 }
+
+// hello returns what a client that is taken at its word sends first.
+func (c *Client) hello() []byte { return c.appendContext(preamble(authNone), c.options.Identity) }

@@ -116,6 +116,9 @@ func choose(keys *keytab.Keytab, wanted string) (Principal, error) {
 // Principal returns who the Login is.
 func (l *Login) Principal() Principal { return l.principal }
 
+// Keytab returns the path of the keys.
+func (l *Login) Keytab() string { return l.path }
+
 // DefaultRealm returns the realm whose users keep their names.
 func (l *Login) DefaultRealm() string {
 	if realm := l.config.LibDefaults.DefaultRealm; realm != "" {

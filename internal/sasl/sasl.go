@@ -103,6 +103,8 @@ type Login struct {
 	User string
 	// Levels are those accepted for RPC, in either direction.
 	Levels Levels
+	// DataLevels are those accepted from DataNodes. None means the strongest that each offers.
+	DataLevels Levels
 	// Servers are the principals, as SERVICE/HOST with wildcards, that a server may have. None means any.
 	Servers []string
 	// AllowSimple lets the process call servers that believe any user's name.

@@ -25,7 +25,8 @@ type Field struct {
 // It reports false at the end of the message and at a malformed field.
 func Next(msg []byte, f *Field) (rest []byte, ok bool) {
 	num, typ, n := protowire.ConsumeTag(msg)
-	if n < 0 {
+	// Java drops the high bits of a tag, and so would take a larger number for a field that was never checked.
+	if n < 0 || num > protowire.MaxValidNumber {
 		return msg, false
 	}
 	var m int

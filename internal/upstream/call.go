@@ -59,6 +59,7 @@ type Call struct {
 func (s *Subcluster) Send(c *Call) {
 	c.subcluster, c.attempts, c.epoch = s, 0, s.freshness.epoch.Load()
 	if s.queued.Add(1) > int64(s.options.QueueLimit) {
+		s.overloaded.Add(1)
 		c.finish(&hadooprpc.Response{Err: hadooprpc.Errorf(hadooprpc.Retriable,
 			"subcluster %s is overloaded, with %d calls waiting at this router; try again", s.Record().Name, s.options.QueueLimit)})
 		return
@@ -149,6 +150,7 @@ func (c *Call) connectAndSend(failure error) {
 }
 
 func (c *Call) giveUp(cause error) {
+	c.subcluster.unavailable.Add(1)
 	c.finish(&hadooprpc.Response{Err: &UnavailableError{c.subcluster.Record().Name, cause}})
 }
 

@@ -20,6 +20,8 @@ type Subcluster struct {
 	stop    context.CancelFunc
 	record  atomic.Pointer[state.Subcluster]
 	queued  atomic.Int64
+	// These count the calls that failed here.
+	overloaded, unavailable atomic.Uint64
 
 	// active and observer are where calls go; nil if there is none. Written under mu.
 	active, observer atomic.Pointer[nameNode]
@@ -143,6 +145,11 @@ func (s *Subcluster) recovering() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return time.Since(s.lost) < s.options.FailoverHold
+}
+
+// Load returns how many calls are in flight or held, and how many have failed for a full queue or for an outage.
+func (s *Subcluster) Load() (queued int64, overloaded, unavailable uint64) {
+	return s.queued.Load(), s.overloaded.Load(), s.unavailable.Load()
 }
 
 // Health returns what this process last saw of the subcluster.

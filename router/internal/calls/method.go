@@ -59,6 +59,7 @@ const (
 	RenewLease
 	BadBlocks
 	Msync
+	Token
 )
 
 // Merge says how the answers to an All call become one.
@@ -75,11 +76,16 @@ const (
 	Worst                 // the first whose field 1.2 is false
 )
 
+// MaxMethods is more than there are.
+const MaxMethods = 128
+
 type field = splice.Number
 
 // Method describes one method. Fields that do not apply are zero.
 type Method struct {
-	Name  string
+	Name string
+	// Index is the method's own number, under MaxMethods.
+	Index int
 	Route Route
 	Kind  Kind
 	Merge Merge

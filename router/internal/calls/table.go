@@ -65,13 +65,12 @@ var methods = index(
 	write(Method{Route: All}, "refreshNodes", "finalizeUpgrade", "rollingUpgrade", "metaSave", "setBalancerBandwidth"),
 	once(Method{Route: All}, "addErasureCodingPolicies", "removeErasureCodingPolicy", "enableErasureCodingPolicy", "disableErasureCodingPolicy"),
 	read(Method{Route: Local}, "getHAServiceState"),
-	write(Method{Route: Local}, "getDelegationToken"),
+	write(Method{Route: Local, Kind: Token}, "getDelegationToken", "renewDelegationToken", "cancelDelegationToken"),
 
 	once(refused(cacheAdvice), "addCacheDirective", "modifyCacheDirective", "removeCacheDirective", "addCachePool", "modifyCachePool", "removeCachePool"),
 	read(refused(cacheAdvice), "listCacheDirectives", "listCachePools"),
 	read(refused("each subcluster has its own edit log; follow it at that subcluster's NameNode"), "getCurrentEditLogTxid", "getEditsFromTxid"),
 	read(refused("each subcluster has its own keys; protect data transfer with dfs.data.transfer.protection instead"), "getDataEncryptionKey"),
-	write(refused("routers issue no tokens; renew or cancel this one at the NameNode that issued it"), "renewDelegationToken", "cancelDelegationToken"),
 )
 
 const cacheAdvice = "each subcluster has its own cache pools; use `hdfs cacheadmin -fs hdfs://NAMENODE` with the path that `watershed mount resolve` prints"
@@ -102,6 +101,7 @@ func index(groups ...[]Method) map[string]*Method {
 	all := map[string]*Method{}
 	for _, group := range groups {
 		for _, m := range group {
+			m.Index = len(all)
 			all[m.Name] = &m
 		}
 	}

@@ -34,6 +34,8 @@ type Namespace struct {
 	Store    Store
 	// Superuser owns the folders that exist only because mounts are beneath them.
 	Superuser string
+	// Secure says that clients are authenticated, and so could be kept to the mounts.
+	Secure bool
 
 	quotas   quotas
 	locality locality
@@ -49,8 +51,6 @@ func (n *Namespace) Serve(ctx context.Context, q *Request) ([]byte, error) {
 	switch m := q.Method; {
 	case m.Route == calls.Refused:
 		return nil, hadooprpc.Errorf(hadooprpc.Unsupported, "%s has no meaning across subclusters: %s", m.Name, m.Advice)
-	case m.Route == calls.Local:
-		return nil, nil
 	case m.Kind == calls.Paged:
 		return q.listByID(ctx)
 	case m.Route == calls.Any:

@@ -32,6 +32,8 @@ func (q *Request) onOpenFile(ctx context.Context) ([]byte, error) {
 	var subcluster string
 	var err error
 	switch {
+	case number != 0 && id == 0: // The NameNode would go by the path, which nothing has checked.
+		return nil, errNotFound(string(splice.Bytes(q.Body, m.Path)))
 	case number != 0:
 		if subcluster = q.View.ByNumber[number]; subcluster == "" {
 			return nil, hadooprpc.Errorf(hadooprpc.FileNotFound, "the file was opened on a subcluster that has since been removed")

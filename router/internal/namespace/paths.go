@@ -101,21 +101,33 @@ func (q *Request) checkWritable(ctx context.Context) error {
 }
 
 // onReserved reads /.reserved itself, or a file by its tagged inode id.
+//
+// No NameNode says where an inode lies, and ids are easy to guess. So an id
+// leads only to one file, and only on a subcluster that is mounted whole.
 func (q *Request) onReserved(ctx context.Context) ([]byte, error) {
 	rest, ok := strings.CutPrefix(q.reserved, inodesPrefix+"/")
 	if !ok {
 		return q.onAny(ctx)
 	}
-	name, _, _ := strings.Cut(rest, "/")
-	tagged, _ := strconv.ParseUint(name, 10, 63)
+	if q.Secure || strings.Contains(rest, "/") || q.Method.Kind != calls.Stat && q.Method.Name != "getBlockLocations" {
+		return nil, errByInode(q.reserved)
+	}
+	tagged, _ := strconv.ParseUint(rest, 10, 63)
 	id, number := calls.Untag(tagged)
 	subcluster := q.View.ByNumber[number]
 	if subcluster == "" {
 		return nil, hadooprpc.Errorf(hadooprpc.FileNotFound, "File does not exist: %s (a router did not hand out that inode id)", q.reserved)
 	}
-	path := fmt.Sprintf("%s/%d%s", inodesPrefix, id, rest[len(name):])
+	if len(q.View.Table.Federated(mount.Location{Subcluster: subcluster, Path: "/"})) == 0 {
+		return nil, errByInode(q.reserved)
+	}
+	path := fmt.Sprintf("%s/%d", inodesPrefix, id)
 	reply, err := q.send(ctx, subcluster, q.Method, q.bodyAt(path), nil, false)
 	return reply, calls.Translate(err, []calls.Alias{{Home: path, Federated: q.reserved}})
+}
+
+func errByInode(path string) error {
+	return hadooprpc.Errorf(hadooprpc.AccessControl, "Permission denied: a router cannot tell which mount's rules apply to %s; use the file's own path", path)
 }
 
 func errUnmounted(path string) error {
