@@ -1,0 +1,87 @@
+package dashboard
+
+import (
+	"context"
+	"slices"
+
+	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/subcluster/layout"
+)
+
+const layoutsPerPage = 8
+
+type layoutView struct {
+	Subcluster string `json:"subcluster"`
+	// Nodes, in the order in which they wake, are empty unless the subcluster is elastic.
+	Nodes   []nodeView `json:"nodes"`
+	Wanted  int        `json:"wanted"`
+	Blocks  int        `json:"blocks"`
+	Settled bool       `json:"settled"`
+	CleanUp int64      `json:"cleanUp"`
+	Backlog int64      `json:"backlog"`
+	// Note and Failure may have paths.
+	Note    string `json:"note,omitempty"`
+	Failure string `json:"failure,omitempty"`
+}
+
+type nodeView struct {
+	state.ElasticNode
+	// Part is the first that applies of off, parked, down, primary, offload and active.
+	Part string `json:"part"`
+}
+
+// layouts shows what the controller last published. It does not have the blocks counted afresh.
+func (d *Dashboard) layouts(ctx context.Context, q *question) (any, error) {
+	v := page[layoutView]{Offset: q.offset(), Size: layoutsPerPage}
+	for _, sc := range q.state.SortedSubclusters() {
+		if !v.next() {
+			continue
+		}
+		status, err := d.config.Store.ElasticStatus(ctx, sc.Name)
+		if err != nil {
+			return nil, err
+		}
+		shown := layoutView{Subcluster: sc.Name}
+		if status != nil && len(status.Layout) > 0 {
+			shown = describeLayout(status)
+		}
+		if !q.admin {
+			shown.Note, shown.Failure = "", ""
+		}
+		v.Items = append(v.Items, shown)
+	}
+	return v, nil
+}
+
+func describeLayout(status *state.ElasticStatus) layoutView {
+	l, err := layout.Decode(status.Layout)
+	if err != nil {
+		return layoutView{Subcluster: status.Subcluster, Failure: err.Error()}
+	}
+	v := layoutView{
+		Subcluster: status.Subcluster, Wanted: l.Wanted(), Blocks: status.Blocks, Settled: status.Settled,
+		CleanUp: status.CleanUp, Backlog: status.Backlog, Note: status.Note, Failure: status.Failure,
+	}
+	counted := map[string]state.ElasticNode{}
+	for _, node := range status.Nodes {
+		counted[node.ID] = node
+	}
+	primaries, offloadSet := l.MinSize(), l.OffloadSet()
+	for i, id := range l.Order() {
+		node := nodeView{counted[id], "active"}
+		switch node.ID = id; {
+		case l.IsParked(id) && slices.Contains(status.Off, id):
+			node.Part = "off"
+		case l.IsParked(id):
+			node.Part = "parked"
+		case !node.Up:
+			node.Part = "down"
+		case i < primaries:
+			node.Part = "primary"
+		case slices.Contains(offloadSet, id):
+			node.Part = "offload"
+		}
+		v.Nodes = append(v.Nodes, node)
+	}
+	return v
+}
