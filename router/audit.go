@@ -20,10 +20,14 @@ func (r *Router) audit(rpc *hadooprpc.Call, m *calls.Method, reply []byte, err e
 		fields = append(fields, zap.String("via", client.RealUser))
 	}
 	if m.Path != 0 {
-		fields = append(fields, zap.ByteString("path", splice.Bytes(rpc.Body, m.Path)))
+		fields = append(fields, zap.String("path", string(splice.Bytes(rpc.Body, m.Path))))
 	}
 	if m.Other != 0 {
-		fields = append(fields, zap.ByteStrings("other", splice.All(rpc.Body, m.Other)))
+		var others []string
+		for _, path := range splice.All(rpc.Body, m.Other) {
+			others = append(others, string(path))
+		}
+		fields = append(fields, zap.Strings("other", others))
 	}
 	saidNo := (m.Kind == calls.Rename || m.Kind == calls.Delete) && len(reply) > 0 && splice.Varint(reply, 1) == 0
 	if fields = append(fields, zap.Bool("ok", err == nil && !saidNo)); err != nil {

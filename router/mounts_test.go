@@ -16,6 +16,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/splice"
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
@@ -179,6 +180,26 @@ func TestPathsCannotLeaveTheirMount(t *testing.T) {
 	f.mkdirs("/root/d/.watershed")
 	_, err := f.raw(f.Addrs[0], hadooprpc.Header{}, "rename", &hdfspb.RenameRequest{Src: new("/root/d/.watershed"), Dst: new("/root")})
 	f.fails(err, hadooprpc.AccessControl, "reserved")
+}
+
+func TestNothingLeadsToWhatIsNotMounted(t *testing.T) {
+	f := start(t, two, "/m sc0:/real", "/root sc1:/")
+	f.write("/m/f", "/root/f")
+	f.ok(f.Direct("sc1").Mkdirs(f.Context(), "/.watershed/data/x", 0o755))
+	byID := func(path, rest string) string { return fmt.Sprint("/.reserved/.inodes/", f.stat(path).ID, rest) }
+	for _, path := range []string{byID("/m/f", ""), byID("/root", "/.watershed"), "/.reserved/raw/root/.watershed", "/root/.watershed/"} {
+		f.fails(errOf(f.fs.Stat(f.Context(), path)), hadooprpc.AccessControl)
+	}
+	f.fails(errOf(f.raw(f.Addrs[0], hadooprpc.Header{}, "getListing", &hdfspb.GetListingRequest{Src: new(byID("/root", ""))})), hadooprpc.AccessControl)
+	f.fails(errOf(f.fs.Stat(f.Context(), byID("/m", "/.."))), hadooprpc.InvalidPath)
+	f.lists("/root", "f")
+
+	// A second path is the one that a NameNode reads, also under a number that Java cuts down to the same.
+	for number, class := range map[splice.Number]string{1: hadooprpc.AccessControl, 1<<29 + 1: hadooprpc.RPCServer} {
+		request := &hdfspb.PathRequest{Src: new("/root/f")}
+		request.ProtoReflect().SetUnknown(splice.AppendBytes(nil, number, "/root/.watershed"))
+		f.fails(errOf(f.raw(f.Addrs[0], hadooprpc.Header{}, "getFileInfo", request)), class)
+	}
 }
 
 func TestMountQuotaSumsSubclusters(t *testing.T) {

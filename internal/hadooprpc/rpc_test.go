@@ -15,19 +15,26 @@ import (
 
 	"go.uber.org/goleak"
 	"pgregory.net/rapid"
+
+	"github.com/watershed-fs/watershed/internal/kerberos"
+	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func serve(t testing.TB, h HandlerFunc) (*Server, string) {
+	s := &Server{Handler: h}
+	return s, listen(t, s)
+}
+
+func listen(t testing.TB, s *Server) string {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &Server{Handler: h}
 	go func() { _ = s.Serve(l) }()
 	t.Cleanup(s.Close)
-	return s, l.Addr().String()
+	return l.Addr().String()
 }
 
 func dial(t testing.TB, addr string, o DialOptions) *Client {
@@ -170,15 +177,24 @@ func FuzzServer(f *testing.F) {
 	c := &Client{options: DialOptions{Identity: Identity{User: "u"}}}
 	c.out.buf, c.out.flushing = c.hello(), true
 	_ = c.Send(&Request{Method: "m", Body: []byte("body"), Header: Header{CallerContext: []byte("c")}}, numbered(0))
-	f.Add(c.out.buf)
-	f.Fuzz(func(t *testing.T, input []byte) {
+	f.Add(c.out.buf, false)
+	f.Add(c.out.buf, true)
+	for _, method := range []Proof{ByWord, ByTicket, ByToken} {
+		b := appendSASLRequest(preamble(authSASL), saslMessage(saslNegotiate, nil))
+		b = appendSASLRequest(b, appendAuth(saslMessage(saslInitiate, []byte(`username="AA==",nonce="n"`)), auth{method: method.String()}))
+		f.Add(append(appendSASLRequest(b, saslMessage(saslResponse, nil)), c.out.buf[preambleSize:]...), true)
+	}
+	f.Fuzz(func(t *testing.T, input []byte, secure bool) {
 		near, far := net.Pipe()
 		s := &Server{Handler: HandlerFunc(func(c *Call) {
-			if c.Conn.User == "" {
-				t.Error("served a call with no user")
+			if c.Conn.User == "" || secure {
+				t.Error("served a call with no user, or no proof")
 			}
 			echo(c)
 		})}
+		if secure {
+			s.Login, s.Guard = &sasl.Login{Login: new(kerberos.Login)}, oneToken{}
+		}
 		s.Adopt(far)
 		go func() { _, _ = io.Copy(io.Discard, near) }()
 		_, _ = near.Write(input)

@@ -29,6 +29,12 @@ func TestEditDescendsAndDrops(t *testing.T) {
 	}
 }
 
+func TestNumberThatJavaWouldTruncateIsInvalid(t *testing.T) {
+	if Valid(AppendBytes(nil, 1<<29+1, "/elsewhere")) || !Valid(AppendBytes(nil, 1<<29-1, "/elsewhere")) {
+		t.Error("the limit on field numbers is not 29 bits")
+	}
+}
+
 func FuzzSet(f *testing.F) {
 	f.Add(AppendVarint(AppendBytes(nil, 1, "a"), 2, 3), "b")
 	f.Fuzz(func(t *testing.T, msg []byte, value string) {

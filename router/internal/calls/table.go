@@ -64,13 +64,13 @@ var methods = index(
 	write(Method{Route: All, Merge: Max}, "rollEdits"),
 	write(Method{Route: All}, "refreshNodes", "finalizeUpgrade", "rollingUpgrade", "metaSave", "setBalancerBandwidth"),
 	once(Method{Route: All}, "addErasureCodingPolicies", "removeErasureCodingPolicy", "enableErasureCodingPolicy", "disableErasureCodingPolicy"),
-	read(Method{Route: Local}, "getHAServiceState"),
+	// A client keeps one encryption key, and each subcluster has its own. With none, it uses its block tokens.
+	read(Method{Route: Local}, "getHAServiceState", "getDataEncryptionKey"),
 	write(Method{Route: Local, Kind: Token}, "getDelegationToken", "renewDelegationToken", "cancelDelegationToken"),
 
 	once(refused(cacheAdvice), "addCacheDirective", "modifyCacheDirective", "removeCacheDirective", "addCachePool", "modifyCachePool", "removeCachePool"),
 	read(refused(cacheAdvice), "listCacheDirectives", "listCachePools"),
 	read(refused("each subcluster has its own edit log; follow it at that subcluster's NameNode"), "getCurrentEditLogTxid", "getEditsFromTxid"),
-	read(refused("each subcluster has its own keys; protect data transfer with dfs.data.transfer.protection instead"), "getDataEncryptionKey"),
 )
 
 const cacheAdvice = "each subcluster has its own cache pools; use `hdfs cacheadmin -fs hdfs://NAMENODE` with the path that `watershed mount resolve` prints"

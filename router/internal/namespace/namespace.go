@@ -51,6 +51,8 @@ func (n *Namespace) Serve(ctx context.Context, q *Request) ([]byte, error) {
 	switch m := q.Method; {
 	case m.Route == calls.Refused:
 		return nil, hadooprpc.Errorf(hadooprpc.Unsupported, "%s has no meaning across subclusters: %s", m.Name, m.Advice)
+	case m.Route == calls.Local:
+		return nil, nil
 	case m.Kind == calls.Paged:
 		return q.listByID(ctx)
 	case m.Route == calls.Any:
