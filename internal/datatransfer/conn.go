@@ -56,6 +56,7 @@ type Conn struct {
 	in     *bufio.Reader
 	packet *[]byte // holds the last packet read
 	head   []byte  // scratch for the writer
+	seal   sealer  // nil unless a handshake has protected the connection
 }
 
 // NewConn wraps a socket.
@@ -63,7 +64,7 @@ func NewConn(socket net.Conn) *Conn {
 	return &Conn{ReadTimeout: Timeout, WriteTimeout: 8 * Timeout, socket: socket, in: bufio.NewReaderSize(socket, 1024)}
 }
 
-// Dial connects to a DataNode's transfer port.
+// Dial connects to the transfer port of a DataNode that asks for no handshake.
 func Dial(ctx context.Context, addr string) (*Conn, error) {
 	// Every wait has a timeout, so keep-alive probes would only cost system calls.
 	socket, err := (&net.Dialer{Timeout: dialTimeout, KeepAlive: -1}).DialContext(ctx, "tcp", addr)
@@ -99,7 +100,9 @@ func (c *Conn) beginWrite() { _ = c.socket.SetWriteDeadline(time.Now().Add(c.Wri
 
 // WriteRaw sends bytes that are already encoded.
 func (c *Conn) WriteRaw(b []byte) error {
-	c.beginWrite()
+	if c.beginWrite(); c.seal != nil {
+		return c.sendSealed(b)
+	}
 	_, err := c.socket.Write(b)
 	return err
 }

@@ -76,7 +76,9 @@ func (c *Conn) WritePacket(p *Packet) error {
 	}
 	binary.BigEndian.PutUint16(b[4:], uint16(len(b)-prefixSize))
 	c.head = b
-	c.beginWrite()
+	if c.beginWrite(); c.seal != nil {
+		return c.sendSealed(b, p.Sums, p.Data)
+	}
 	_, err := (&net.Buffers{b, p.Sums, p.Data}).WriteTo(c.socket)
 	return err
 }

@@ -14,6 +14,7 @@ import (
 
 // PipelineOptions describe a write.
 type PipelineOptions struct {
+	Dialer *Dialer
 	Client string
 	// Block names the nodes, in order. Its length is what they are known to hold.
 	Block    *hdfspb.LocatedBlock
@@ -47,7 +48,7 @@ func OpenPipeline(ctx context.Context, o PipelineOptions) (*Pipeline, error) {
 		return nil, fmt.Errorf("block %d has no DataNode to be written to", o.Block.GetBlock().GetBlockId())
 	}
 	var err error
-	if p.conn, err = Dial(ctx, Addr(p.nodes[0])); err != nil {
+	if p.conn, err = o.Dialer.dial(ctx, Addr(p.nodes[0]), o.Block); err != nil {
 		return nil, p.blame(0, err)
 	}
 	p.conn.ReadTimeout = PipelineTimeout(len(p.nodes))

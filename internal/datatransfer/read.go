@@ -20,6 +20,8 @@ const (
 // A Pool opens blocks for reading, and reuses connections between reads. The
 // zero Pool is ready, and safe for concurrent use.
 type Pool struct {
+	Dialer *Dialer
+
 	mu   sync.Mutex
 	idle map[string]map[*Conn]*time.Timer
 }
@@ -97,7 +99,7 @@ func (p *Pool) Read(ctx context.Context, addr, client string, block *hdfspb.Loca
 		return r, nil
 	}
 	var err error
-	if r.conn, err = Dial(ctx, addr); err != nil {
+	if r.conn, err = p.Dialer.dial(ctx, addr, block); err != nil {
 		return nil, err
 	}
 	if err := r.start(ctx, request); err != nil {

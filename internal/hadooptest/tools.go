@@ -84,8 +84,20 @@ func (j *JVM) DistCp(t testing.TB, target Target, args ...string) Result {
 // runs in a JVM of its own. Append -D settings first, then DistCp's arguments.
 func DistCpCommand(t testing.TB) []string {
 	t.Helper()
+	return distCpCommand(t, Options{})
+}
+
+// DistCpCommand is that of a host in the realm. It has no ticket of its own.
+func (k *Kerberos) DistCpCommand(t testing.TB) []string {
+	t.Helper()
+	return append(distCpCommand(t, Options{Kerberos: k}), "-D", "hadoop.rpc.protection="+AnyLevel,
+		"-D", "dfs.data.transfer.protection="+AnyLevel, "-D", "mapreduce.jobtracker.kerberos.principal=yarn", "-D", "yarn.resourcemanager.principal=yarn")
+}
+
+func distCpCommand(t testing.TB, options Options) []string {
+	t.Helper()
 	b := mustBuild(t)
-	argv, err := javaCommand(b, t.TempDir(), Options{}, b.archiveFlag())
+	argv, err := javaCommand(b, t.TempDir(), options, b.archiveFlag())
 	must(t, "preparing DistCp", err)
 	argv = append(argv, "org.apache.hadoop.tools.DistCp")
 	for _, key := range slices.Sorted(maps.Keys(localRunner)) {

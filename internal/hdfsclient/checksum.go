@@ -48,6 +48,22 @@ func (c *Client) CRC(ctx context.Context, blocks []*hdfspb.LocatedBlock, length 
 	return CRC{whole.CRC, whole.Sum}, nil
 }
 
+// FileCRC is CRC for blocks of the file at path, whose tokens may have expired.
+func (c *Client) FileCRC(ctx context.Context, path string, blocks []*hdfspb.LocatedBlock, length int64) (CRC, error) {
+	return renewing(ctx, c, path, blocks, func(blocks []*hdfspb.LocatedBlock) (CRC, error) { return c.CRC(ctx, blocks, length) })
+}
+
+// CRC is that of the blocks that the Writer has finished, as the nodes that took them have it.
+func (w *Writer) CRC(length int64) (_ CRC, err error) {
+	blocks := w.blocks
+	if len(blocks) > 0 && datatransfer.HasToken(blocks[0]) { // A token for writing does not allow it.
+		if blocks, err = w.client.withNewTokens(w.ctx, w.path, blocks); err != nil {
+			return CRC{}, err
+		}
+	}
+	return w.client.CRC(w.ctx, blocks, length)
+}
+
 // MD5 is HDFS's default file checksum, which depends on the chunk and block sizes.
 type MD5 struct {
 	datatransfer.Checksum
@@ -85,7 +101,7 @@ func (c *Client) MD5(ctx context.Context, blocks []*hdfspb.LocatedBlock) (MD5, e
 func (c *Client) blockChecksum(ctx context.Context, block *hdfspb.LocatedBlock, kind transferpb.Digest) (sum *transferpb.BlockChecksum, err error) {
 	err = errNoHolder
 	for _, node := range c.byHealth(block) {
-		if sum, err = datatransfer.BlockChecksum(ctx, datatransfer.Addr(node), block, kind); err == nil {
+		if sum, err = c.dialer.BlockChecksum(ctx, datatransfer.Addr(node), block, kind); err == nil {
 			return sum, nil
 		}
 	}

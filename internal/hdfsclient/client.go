@@ -23,10 +23,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/watershed-fs/watershed/internal/datatransfer"
+	"github.com/watershed-fs/watershed/internal/datatransfer/transferpb"
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/sasl"
 )
+
+var errNoAddress = errors.New("no NameNode address was given")
 
 // Options configure a Client.
 type Options struct {
@@ -36,6 +39,8 @@ type Options struct {
 	User, RealUser string
 	// Login, if set, is how it proves itself to Kerberized subclusters.
 	Login *sasl.Login
+	// DataLogin stands for Login towards DataNodes, where Addrs need no proof but the blocks may.
+	DataLogin *sasl.Login
 	// Dialer, if set, opens the connections to Addrs in place of TCP.
 	Dialer func(ctx context.Context, addr string) (net.Conn, error)
 	// Place, if set, stands between a Writer and each addBlock. It may wait, and edit the
@@ -58,6 +63,10 @@ type Client struct {
 	suspects sync.Map // the time of each DataNode's last failure, by address
 	leases   leases
 
+	dialer    datatransfer.Dialer
+	dataKey   recent[transferpb.EncryptionKey]
+	blockKeys recent[transferpb.BlockKeys]
+
 	// turn is held to read or replace what follows, also while dialling.
 	turn    chan struct{}
 	conn    *hadooprpc.Client
@@ -72,6 +81,7 @@ func New(o Options) *Client {
 	o.Addrs, o.RetryFor = slices.Clone(o.Addrs), cmp.Or(o.RetryFor, 30*time.Second)
 	c := &Client{options: o, id: hadooprpc.NewClientID(), turn: make(chan struct{}, 1)}
 	c.name = fmt.Sprintf("watershed_%x", c.id[:8])
+	c.dialer.Login, c.dialer.Key, c.readers.Dialer = cmp.Or(o.DataLogin, o.Login), c.encryptionKey, &c.dialer
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c
 }
@@ -94,7 +104,7 @@ func (c *Client) Close() {
 // the call's ids, so a NameNode runs an at-most-once call only once.
 func (c *Client) Call(ctx context.Context, method string, request, response proto.Message) error {
 	if len(c.options.Addrs) == 0 {
-		return errors.New("no NameNode address was given")
+		return errNoAddress
 	}
 	body, err := proto.Marshal(request)
 	if err != nil {
@@ -146,14 +156,18 @@ func (c *Client) connect(ctx context.Context) (*hadooprpc.Client, error) {
 	defer cancel()
 	defer context.AfterFunc(c.ctx, cancel)()
 	var err error
-	c.conn, err = hadooprpc.Dial(ctx, c.options.Addrs[c.current], hadooprpc.DialOptions{
-		Identity: hadooprpc.Identity{User: c.options.User, RealUser: c.options.RealUser}, Timeout: time.Minute,
-		Login: c.options.Login, Dialer: c.options.Dialer,
-	})
+	c.conn, err = c.dial(ctx, c.options.Addrs[c.current], hadooprpc.ClientProtocol)
 	if err != nil {
 		c.current = (c.current + 1) % len(c.options.Addrs)
 	}
 	return c.conn, err
+}
+
+func (c *Client) dial(ctx context.Context, addr, protocol string) (*hadooprpc.Client, error) {
+	return hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{
+		Identity: hadooprpc.Identity{User: c.options.User, RealUser: c.options.RealUser},
+		Protocol: protocol, Timeout: time.Minute, Login: c.options.Login, Dialer: c.options.Dialer,
+	})
 }
 
 // leave moves on to the next address, unless another call has already done so.

@@ -82,7 +82,7 @@ func (w *Writer) reopenBlock(block *hdfspb.LocatedBlock) (*blockStream, error) {
 
 func (s *blockStream) open(stage transferpb.Stage, newGenStamp uint64) (err error) {
 	s.pipeline, err = datatransfer.OpenPipeline(s.writer.ctx, datatransfer.PipelineOptions{
-		Client: s.writer.client.name, Block: s.block, Stage: stage, Checksum: s.writer.checksum,
+		Dialer: &s.writer.client.dialer, Client: s.writer.client.name, Block: s.block, Stage: stage, Checksum: s.writer.checksum,
 		NewGenStamp: newGenStamp, Sent: s.length, WillSync: s.writer.durable,
 	})
 	return err

@@ -74,7 +74,7 @@ func (c *Client) OpenLocated(ctx context.Context, path string, status *Status) (
 	r := &Reader{client: c, ctx: ctx, path: path, blocks: allBlocks(status.Blocks), checksum: datatransfer.DefaultChecksum}
 	if n := len(r.blocks); n > 0 {
 		if status.IsOpen() && !status.Blocks.GetIsLastBlockComplete() {
-			visible, err := c.visibleLength(ctx, r.blocks[n-1])
+			visible, err := renewing(ctx, c, path, r.blocks[n-1:], func(last []*hdfspb.LocatedBlock) (int64, error) { return c.visibleLength(ctx, last[0]) })
 			if err != nil {
 				return nil, pathError("open", path, err)
 			}
@@ -120,7 +120,7 @@ func withLength(b *hdfspb.LocatedBlock, length int64) *hdfspb.LocatedBlock {
 func (c *Client) visibleLength(ctx context.Context, block *hdfspb.LocatedBlock) (int64, error) {
 	var failure error
 	for _, node := range c.byHealth(block) {
-		length, err := datatransfer.VisibleLength(ctx, node, c.options.User, block.GetBlock())
+		length, err := c.dialer.VisibleLength(ctx, node, c.options.User, block)
 		if err == nil {
 			return length, nil
 		} else if hadooprpc.Class(err) != hadooprpc.ReplicaNotFound {
@@ -210,7 +210,7 @@ func (r *Reader) fromAnyReplica(block *hdfspb.LocatedBlock) ([]byte, error) {
 
 func (r *Reader) giveUpOnNode(block *hdfspb.LocatedBlock, cause error) {
 	r.Close()
-	if r.ctx.Err() != nil {
+	if r.ctx.Err() != nil || datatransfer.BadToken(cause) { // Relocating brings a new token.
 		return
 	}
 	r.client.suspects.Store(datatransfer.Addr(r.node), time.Now())

@@ -73,7 +73,7 @@ func (c *comparison) compare(rel string, srcStatus, dstStatus *hdfsclient.Status
 	}
 	c.note(rel, differences(src, dst)...)
 	if !src.IsDir() {
-		if src.Length == dst.Length && src.ErasureCoding == "" && dst.ErasureCoding == "" && !c.startsWith(srcStatus, dstStatus) {
+		if src.Length == dst.Length && src.ErasureCoding == "" && dst.ErasureCoding == "" && !c.startsWith(rel, srcStatus, dstStatus) {
 			c.note(rel, "checksums differ, or cannot be had")
 		}
 		return nil

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/watershed-fs/watershed/internal/hdfsclient"
 )
 
 // DistCp says how to run Hadoop's DistCp. No shell is involved.
@@ -51,7 +53,7 @@ func (d *DistCp) run(ctx context.Context, job distCpJob) error {
 	}
 	argv := d.argv(job, filters)
 	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
-	cmd.Env = append(os.Environ(), "HADOOP_USER_NAME="+job.to.Client.Options().User)
+	cmd.Env = append(os.Environ(), identityEnv(job.to.Client.Options())...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	cmd.WaitDelay = 10 * time.Second
 	var output lastOutput
@@ -60,6 +62,19 @@ func (d *DistCp) run(ctx context.Context, job distCpJob) error {
 		return cmp.Or(context.Cause(ctx), fmt.Errorf("DistCp (%s) failed: %w%s", argv[0], err, output.reason()))
 	}
 	return nil
+}
+
+// identityEnv has Hadoop act as the same user as a client, and log in from the same keytab.
+func identityEnv(o hdfsclient.Options) []string {
+	env := []string{"HADOOP_USER_NAME=" + o.User}
+	if o.Login == nil {
+		return env
+	}
+	env = append(env, "KRB5PRINCIPAL="+o.Login.Principal().String(), "KRB5KEYTAB="+o.Login.Keytab())
+	if o.User != o.Login.User {
+		env = append(env, "HADOOP_PROXY_USER="+o.User)
+	}
+	return env
 }
 
 func (d *DistCp) argv(job distCpJob, filters string) []string {
@@ -83,7 +98,12 @@ func (d *DistCp) argv(job distCpJob, filters string) []string {
 	}
 	from, to := uri("watershed-from", job.from)+escapeGlob(job.from.at("")), uri("watershed-to", job.to)+job.to.at("")
 	if len(services) > 0 {
-		settings = append(settings, "dfs.nameservices="+strings.Join(services, ","))
+		// YARN does not know these names, and would refuse a job whose tokens it cannot renew.
+		names := strings.Join(services, ",")
+		settings = append(settings, "dfs.nameservices="+names, "mapreduce.job.hdfs-servers.token-renewal.exclude="+names)
+	}
+	if login := job.to.Client.Options().Login; login != nil && login.AllowSimple {
+		settings = append(settings, "ipc.client.fallback-to-simple-auth-allowed=true")
 	}
 	for _, s := range append(settings, d.Settings...) {
 		argv = append(argv, "-D", s)

@@ -23,9 +23,9 @@ func (p *pass) syncFile(rel string, src, dst *hdfsclient.Status) (err error) {
 		if dst, err = p.delegate(rel, src, dst); err != nil {
 			return err
 		}
-	case alike && src.Length == dst.Length && src.ModTime == dst.ModTime && p.startsWith(src, dst):
+	case alike && src.Length == dst.Length && src.ModTime == dst.ModTime && p.startsWith(rel, src, dst):
 		p.ledger.record(identityOf(src), identityOf(dst))
-	case alike && src.Length > dst.Length && dst.Length >= minExtended && p.startsWith(src, dst):
+	case alike && src.Length > dst.Length && dst.Length >= minExtended && p.startsWith(rel, src, dst):
 		return p.extend(rel, src, dst)
 	default:
 		return p.replace(rel, src, dst)
@@ -41,12 +41,12 @@ func (p *pass) syncFile(rel string, src, dst *hdfsclient.Status) (err error) {
 }
 
 // startsWith reports whether the DataNodes confirm that src begins with all of dst.
-func (p *pass) startsWith(src, dst *hdfsclient.Status) bool {
-	want, err := p.from.Client.CRC(p.ctx, src.Blocks.GetBlocks(), dst.Length)
+func (p *pass) startsWith(rel string, src, dst *hdfsclient.Status) bool {
+	want, err := p.from.Client.FileCRC(p.ctx, p.from.at(rel), src.Blocks.GetBlocks(), dst.Length)
 	if err != nil {
 		return false
 	}
-	got, err := p.to.Client.CRC(p.ctx, dst.Blocks.GetBlocks(), dst.Length)
+	got, err := p.to.Client.FileCRC(p.ctx, p.to.at(rel), dst.Blocks.GetBlocks(), dst.Length)
 	return err == nil && got == want
 }
 
@@ -160,7 +160,7 @@ func (p *pass) replace(rel string, status, old *hdfsclient.Status) (err error) {
 	if err := s.pour(w, s.reader.Length()); err != nil {
 		return err
 	}
-	if got, err := to.CRC(p.ctx, w.Blocks(), s.reader.Length()); err != nil {
+	if got, err := w.CRC(s.reader.Length()); err != nil {
 		return err
 	} else if got != s.crc && s.reader.Length() > 0 {
 		return errMismatch
@@ -197,7 +197,7 @@ func (p *pass) extend(rel string, src, old *hdfsclient.Status) (err error) {
 	if err != nil {
 		return err
 	}
-	if dst.Length != src.Length || !p.startsWith(src, dst) {
+	if dst.Length != src.Length || !p.startsWith(rel, src, dst) {
 		return fmt.Errorf("after appending: %w", errMismatch)
 	}
 	p.ledger.record(identityOf(src), identityOf(dst))
