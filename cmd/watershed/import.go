@@ -110,7 +110,7 @@ func newMountExport() *cobra.Command {
 			return err
 		}
 		if moved > 0 {
-			warn(cmd, "this leaves out "+counted(moved, "moved folder")+"; where those lie is kept only in etcd, so back up etcd too")
+			warn(cmd, "this leaves out "+counted(moved, "moved folder")+"; `watershed backup` saves everything")
 		}
 		_, err = cmd.OutOrStdout().Write(file)
 		return err
