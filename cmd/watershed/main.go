@@ -39,10 +39,14 @@ func newRoot() *cobra.Command {
 	)
 	section(root, "Administration:",
 		newStatus(),
+		newDoctor(),
 		newSubcluster(),
 		newMount(),
 		newRebalance(),
 		newDataset(),
+		newClientConfig(),
+		newBackup(),
+		newRestore(),
 	)
 	section(root, "Tools:",
 		newDemo(),

@@ -218,4 +218,6 @@ type Rebalancer struct {
 	ID      string    `json:"id"`
 	Host    string    `json:"host"`
 	Started time.Time `json:"started"`
+	// NoSolver is set if it did not find CBC when it joined the line.
+	NoSolver bool `json:"noSolver,omitempty"`
 }

@@ -17,6 +17,8 @@ var levels = map[string]trust.Level{
 	adminpb.Rebalance_GetPolicy_FullMethodName:     trust.Reader,
 	adminpb.Elasticity_GetLayout_FullMethodName:    trust.Reader,
 	adminpb.Elasticity_ListDatasets_FullMethodName: trust.Reader,
+	adminpb.Operations_Examine_FullMethodName:      trust.Reader,
+	adminpb.Operations_GetEntrance_FullMethodName:  trust.Reader,
 }
 
 func access(method string, request any) trust.Level {

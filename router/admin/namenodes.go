@@ -104,8 +104,8 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	ctx, cancel := context.WithTimeout(ctx, nameNodeTimeout)
 	defer cancel()
 	for _, addr := range answering {
-		if err := s.tryProxyUser(ctx, sc.ProxyUser, addr); err != nil {
-			return nil, err
+		if refusal := s.tryProxyUser(ctx, sc, addr); refusal != nil {
+			return nil, fmt.Errorf("%s; %s (or pass --no-check if it may act only for some)", refusal.cause, refusal.cure)
 		}
 	}
 	client := s.dial(sc, answering...)
@@ -116,18 +116,28 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	return warnings, nil
 }
 
-func (s *service) tryProxyUser(ctx context.Context, user, addr string) error {
+// A proxyRefusal is a NameNode's refusal to let routers act for their clients.
+type proxyRefusal struct{ cause, cure string }
+
+func proxyCure(user string) string {
+	return fmt.Sprintf("set hadoop.proxyuser.%[1]s.hosts and hadoop.proxyuser.%[1]s.groups in its core-site.xml, and add %[1]s to dfs.namenode.ip-proxy-users in its hdfs-site.xml", user)
+}
+
+func (s *service) tryProxyUser(ctx context.Context, sc *state.Subcluster, addr string) *proxyRefusal {
+	user := sc.ProxyUser
+	if s.Login != nil { // Under Kerberos, a router can only be itself.
+		user = cmp.Or(user, s.Login.User)
+	}
 	if user == "" {
 		return nil
 	}
 	client := hdfsclient.New(hdfsclient.Options{Addrs: []string{addr}, User: trialUser, RealUser: user, Login: s.Login, RetryFor: -1})
 	defer client.Close()
 	err := client.Call(ctx, "getHAServiceState", nil, nil)
-	if class := hadooprpc.Class(err); class == hadooprpc.Authorization || class == hadooprpc.AccessControl {
-		return fmt.Errorf("NameNode %[1]s does not let %[2]s act for other users (%[3]s); set hadoop.proxyuser.%[2]s.hosts and hadoop.proxyuser.%[2]s.groups in its core-site.xml, "+
-			"and add %[2]s to dfs.namenode.ip-proxy-users in its hdfs-site.xml (or pass --no-check if it may act only for some)", addr, user, reason(err))
+	if class := hadooprpc.Class(err); class != hadooprpc.Authorization && class != hadooprpc.AccessControl {
+		return nil
 	}
-	return nil
+	return &proxyRefusal{fmt.Sprintf("NameNode %s does not let %s act for other users (%s)", addr, user, reason(err)), proxyCure(user)}
 }
 
 // checkUnused refuses a router's address, through which calls would go round

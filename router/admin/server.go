@@ -62,6 +62,7 @@ func NewServer(cfg Config) *grpc.Server {
 	adminpb.RegisterAdminServer(server, s)
 	adminpb.RegisterRebalanceServer(server, s)
 	adminpb.RegisterElasticityServer(server, elasticity{service: s})
+	adminpb.RegisterOperationsServer(server, operations{service: s})
 	return server
 }
 

@@ -27,7 +27,7 @@ func (s *service) AddSubcluster(ctx context.Context, req *adminpb.SubclusterRequ
 	if err != nil {
 		return nil, err
 	}
-	if req.GetProxyUser() == "" {
+	if req.GetProxyUser() == "" && s.Login == nil {
 		outcome.Warnings = append(outcome.Warnings, noProxyUser)
 	}
 	return s.record(outcome, fmt.Sprintf("added subcluster %s at %s", req.GetName(), strings.Join(req.GetNameNodes(), ",")))
