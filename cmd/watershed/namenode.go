@@ -27,7 +27,7 @@ func newNameNode() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "namenode",
 		Short:   "Run the NameNode of a built-in subcluster, or look after one",
-		Example: "  watershed namenode --dir /var/lib/watershed/namenode --listen 0.0.0.0:8021 --proxy-users router",
+		Example: "  watershed namenode --dir /var/lib/watershed/namenode --listen 0.0.0.0:8021 --proxy-users router --config tls.yaml",
 	}
 	cmd.AddCommand(newNameNodeBackup(), newNameNodeRestore(), newNameNodeSafeMode(), newNameNodeFsck())
 	flags := cmd.Flags()
@@ -52,11 +52,17 @@ func newNameNode() *cobra.Command {
 		if os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(nameNodeGCPercent)
 		}
-		cfg.Logger = log
+		p := running(cmd)
+		if err := p.Guard.CheckExposure("--listen", cfg.Listen); err != nil {
+			return err
+		}
+		cfg.Guard, cfg.Logger = &p.Guard, log
 		n, err := namenode.Start(cfg)
 		if err != nil {
 			return err
 		}
+		p.Monitor.MustRegister(n.Collector())
+		p.Monitor.Require(n.Ready)
 		ready(cmd, "listen", n.Addr())
 		select {
 		case <-cmd.Context().Done():

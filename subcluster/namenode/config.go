@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 // Config holds a NameNode's settings. Only Dir is required.
@@ -39,6 +41,8 @@ type Config struct {
 	// by another. After HardLease, 20 min unless set, its files are closed.
 	SoftLease, HardLease time.Duration
 
+	// Guard authenticates and audits gRPC calls. If nil, it admits everyone without TLS.
+	Guard  *trust.Guard
 	Logger *zap.Logger // nil is silent
 }
 

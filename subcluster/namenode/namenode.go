@@ -113,7 +113,7 @@ func (n *NameNode) load(now time.Time) (err error) {
 
 func (n *NameNode) serve(listener net.Listener) {
 	n.rpc.Handler, n.rpc.Logger = hadooprpc.HandlerFunc(n.serveCall), n.cfg.Logger
-	n.grpc = grpc.NewServer(grpc.WaitForHandlers(true), grpc.MaxRecvMsgSize(hadooprpc.MaxFrame))
+	n.grpc = n.cfg.Guard.NewServer(access, grpc.WaitForHandlers(true), grpc.MaxRecvMsgSize(hadooprpc.MaxFrame))
 	nodepb.RegisterNameNodeServer(n.grpc, nodeService{NameNode: n})
 	nnadminpb.RegisterNameNodeAdminServer(n.grpc, adminService{NameNode: n})
 	nnadminpb.RegisterLayoutServer(n.grpc, layoutService{NameNode: n})

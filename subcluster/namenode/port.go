@@ -7,13 +7,15 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 // greetingTimeout is how long a new connection has to send its first byte.
 const greetingTimeout = 30 * time.Second
 
 // port shares one listener between two protocols. It is a net.Listener of the
-// connections that open with HTTP/2's "PRI", and hands all others to Hadoop RPC.
+// connections that open with HTTP/2's "PRI" or with TLS, and hands all others to Hadoop RPC.
 type port struct {
 	net.Listener
 	hadoop func(net.Conn)
@@ -52,7 +54,7 @@ func (p *port) sort(conn net.Conn) {
 		conn.Close()
 		return
 	}
-	if conn = (&peeked{conn, first}); first[0] != 'P' {
+	if conn = (&peeked{conn, first}); first[0] != 'P' && !trust.StartsTLS(first[0]) {
 		p.hadoop(conn)
 		return
 	}
