@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak]
+  build-tags: [soak, packaging]
 
 linters:
   default: standard
@@ -34,7 +34,7 @@ linters:
       rules:
         internal:
           list-mode: lax
-          files: ["${base-path}/internal/**", "!${base-path}/internal/sim/**", "!${base-path}/internal/fedtest/**", "!$test"]
+          files: ["${base-path}/internal/**", "!${base-path}/internal/sim/**", "!${base-path}/internal/fedtest/**", "!${base-path}/internal/steer/**", "!$test"]
           allow: [github.com/watershed-fs/watershed/internal]
           deny:
             - pkg: github.com/watershed-fs/watershed

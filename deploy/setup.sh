@@ -2,7 +2,9 @@
 # Installs the system packages that Watershed lacks on this machine.
 #
 #   deploy/setup.sh run     the CBC solver; always succeeds, since it is optional
-#   deploy/setup.sh test    CBC, a JDK (17 or later), Maven and HAProxy
+#   deploy/setup.sh test    CBC, a JDK (17 or later), Maven, HAProxy, MIT Kerberos,
+#                           Chromium, promtool, Python and the tools for network namespaces
+#   deploy/setup.sh deploy  what checks the packages and the files in this folder
 #
 # Without root or passwordless sudo it changes nothing, and prints the command to run.
 set -eu
@@ -10,9 +12,10 @@ PATH=$PATH:/usr/sbin
 
 case ${1:-} in
 run) goal=run needs=cbc ;;
-test) goal=test needs="cbc jdk mvn haproxy" ;;
+test) goal=test needs="cbc jdk mvn haproxy krb5kdc kadmin.local kinit promtool chromium venv curl tc unshare" ;;
+deploy) goal=deploy needs="haproxy git dpkg-deb systemd-analyze compose venv" ;;
 *)
-	echo "usage: $0 run|test" >&2
+	echo "usage: $0 run|test|deploy" >&2
 	exit 2
 	;;
 esac
@@ -22,12 +25,16 @@ has() { command -v "$1" >/dev/null 2>&1; }
 # lacking prints those of the needs that are not met.
 lacking() {
 	for need in $needs; do
-		if [ "$need" = jdk ]; then
+		case $need in
+		jdk)
 			major=$(javac -version 2>&1 | sed -n 's/^javac \([0-9]*\).*/\1/p')
 			[ "${major:-0}" -ge 17 ] || printf ' jdk'
-		else
-			has "$need" || printf ' %s' "$need"
-		fi
+			;;
+		venv) python3 -c 'import ensurepip' 2>/dev/null || printf ' venv' ;;
+		compose) has docker-compose || docker compose version >/dev/null 2>&1 || printf ' compose' ;;
+		chromium) has chromium || has chromium-browser || printf ' chromium' ;;
+		*) has "$need" || printf ' %s' "$need" ;;
+		esac
 	done
 }
 
@@ -47,6 +54,25 @@ package() {
 	dnf:jdk) echo java-21-openjdk-devel ;;
 	brew:jdk) echo openjdk ;;
 	*:mvn) echo maven ;;
+	apt-get:krb5kdc) echo krb5-kdc ;;
+	apt-get:kadmin.local) echo krb5-admin-server ;;
+	apt-get:kinit) echo krb5-user ;;
+	dnf:krb5kdc | dnf:kadmin.local) echo krb5-server ;;
+	dnf:kinit) echo krb5-workstation ;;
+	brew:krb5kdc | brew:kadmin.local | brew:kinit) echo krb5 ;;
+	apt-get:promtool)
+		# Newer releases have it apart from the server.
+		if apt-cache show promtool 2>/dev/null | grep -q '^Package'; then echo promtool; else echo prometheus; fi
+		;;
+	*:promtool) echo prometheus ;;
+	apt-get:venv) echo python3-venv ;;
+	*:venv) echo python3 ;;
+	dnf:tc) echo iproute-tc ;;
+	*:tc) echo iproute2 ;;
+	*:unshare) echo util-linux ;;
+	*:compose) echo docker-compose ;;
+	*:dpkg-deb) echo dpkg ;;
+	*:systemd-analyze) echo systemd ;;
 	*) echo "$1" ;;
 	esac
 }

@@ -86,23 +86,25 @@ func TestHAProxyPassesAddressesAndAvoidsARouterThatIsNotReady(t *testing.T) {
 // TestSetupScript runs it on a make-believe machine, whose only programs are shell functions.
 func TestSetupScript(t *testing.T) {
 	const machine = `
-		command() { case " $programs " in *" $2 "*) ;; *) return 1 ;; esac; }
+		command() { case " $programs $others " in *" $2 "*) ;; *) return 1 ;; esac; }
+		others="krb5kdc kadmin.local promtool chromium curl tc unshare"
+		python3() { :; }
 		id() { echo "$uid"; }
 		sudo() { return 1; }
 		javac() { echo "javac $java"; }
-		sh() { echo "ran: $2"; programs="$programs cbc mvn haproxy"; java=21; }
+		sh() { echo "ran: $2"; programs="$programs cbc mvn haproxy kinit"; java=21; }
 		script=$1; shift; . "$script"`
 	for _, c := range []struct {
 		goal, uid, java, programs string
 		exit                      int
 		want                      string
 	}{
-		{"test", "1000", "17.0.2", "cbc mvn haproxy", 0, ""},
+		{"test", "1000", "17.0.2", "cbc mvn haproxy kinit", 0, ""},
 		{"run", "0", "", "apt-get", 0, "ran: apt-get update"},
 		{"run", "1000", "", "apt-get", 0, "sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends coinor-cbc\nGoing on without CBC"},
 		{"run", "0", "", "", 0, "Going on without CBC"},
-		{"test", "1000", "1.8.0", "dnf cbc haproxy", 1, "sudo dnf install -y java-21-openjdk-devel maven\n"},
-		{"test", "1000", "11", "brew", 0, "ran: brew install cbc openjdk maven haproxy\n"},
+		{"test", "1000", "1.8.0", "dnf cbc haproxy", 1, "sudo dnf install -y java-21-openjdk-devel maven krb5-workstation\n"},
+		{"test", "1000", "11", "brew", 0, "ran: brew install cbc openjdk maven haproxy krb5\n"},
 	} {
 		cmd := exec.Command("bash", "-c", machine, "setup", deployFile(t, "setup.sh"), c.goal)
 		cmd.Env = append(os.Environ(), "uid="+c.uid, "java="+c.java, "programs="+c.programs)

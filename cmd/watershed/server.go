@@ -8,6 +8,7 @@ import (
 	"os/user"
 	"strings"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -70,6 +71,7 @@ func ready(cmd *cobra.Command, pairs ...string) {
 		}
 	}
 	fmt.Fprintln(cmd.OutOrStdout(), strings.Join(line, " "))
+	_, _ = daemon.SdNotify(true, daemon.SdNotifyReady) // If systemd cannot be told, it says so itself.
 }
 
 // ownName is the user who runs this process, or "" if the system has no name for them.

@@ -1,0 +1,3 @@
+apiVersion: 1
+providers:
+  - { name: watershed, type: file, options: { path: /etc/grafana/watershed } }
