@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"sync"
 	"time"
 
@@ -128,7 +129,8 @@ func (r *Rebalancer) Close() {
 
 func (r *Rebalancer) stand(ctx context.Context) (*statestore.Term, error) {
 	host, _ := os.Hostname() // It is only shown.
-	return r.config.Store.Stand(ctx, state.Rebalancer{ID: state.NewID(), Host: host, Started: time.Now()}, r.config.Lease)
+	_, noSolver := exec.LookPath(cmp.Or(r.config.CBC, "cbc"))
+	return r.config.Store.Stand(ctx, state.Rebalancer{ID: state.NewID(), Host: host, Started: time.Now(), NoSolver: noSolver != nil}, r.config.Lease)
 }
 
 // serve stands by and then leads, until ctx ends or the lease is lost.

@@ -39,10 +39,14 @@ func newDataNode() *cobra.Command {
 		if cfg.Logger = log; cfg.ScanPeriod == 0 {
 			cfg.ScanPeriod = -1
 		}
+		p := running(cmd)
+		cfg.Keys = p.Guard.Keys
 		node, err := datanode.Start(cfg)
 		if err != nil {
 			return err
 		}
+		p.Monitor.MustRegister(node.Collector())
+		p.Monitor.Require(node.Ready)
 		ctx := cmd.Context()
 		if err := node.WaitReady(ctx); err == nil {
 			ready(cmd, "listen", node.Addr(), "uuid", node.UUID())

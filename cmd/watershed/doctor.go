@@ -21,7 +21,7 @@ and stuck moves, and say how to mend what is wrong. It changes nothing, and fail
 A router makes the checks. If none answers and --etcd is given, they are made from this host.`,
 		Args: arguments,
 	}
-	dial, open, superuser := adminFlags(cmd), etcdFlags(cmd), ownSuperuserFlag(cmd.Flags())
+	dial, open, logIn := adminFlags(cmd), etcdFlags(cmd), identityFlags(cmd)
 	jsonFlag(cmd)
 	throughRouter := func() (*adminpb.Examination, error) {
 		c, err := dial(cmd.Context())
@@ -36,16 +36,17 @@ A router makes the checks. If none answers and --etcd is given, they are made fr
 		if endpoints, _ := cmd.Flags().GetStringSlice("etcd"); len(endpoints) == 0 {
 			return []*adminpb.Finding{{Subject: "etcd", Verdict: "warning", Message: "nothing more was checked", Cure: "give --etcd to check the rest without a router"}}
 		}
-		name, err := superuser()
+		id, err := logIn()
 		if err != nil {
 			return []*adminpb.Finding{failure("this host", err)}
 		}
+		defer id.logOut()
 		store, err := open(zap.NewNop())
 		if err != nil {
 			return []*adminpb.Finding{failure("etcd", err)}
 		}
 		defer store.Close()
-		return admin.Examine(cmd.Context(), admin.Config{Store: store, Superuser: name}).GetFindings()
+		return admin.Examine(cmd.Context(), admin.Config{Store: store, Superuser: id.Superuser, Login: id.Login}).GetFindings()
 	}
 	cmd.RunE = func(*cobra.Command, []string) error {
 		examination, err := throughRouter()

@@ -25,6 +25,8 @@ type process struct {
 	Audit *zap.Logger
 	// HTTPS is set under --https.
 	HTTPS *trust.Keys
+	// identity is zero in a role that calls no NameNode.
+	identity
 
 	http, pprof string // the flags, and then the real addresses
 	https       bool

@@ -45,6 +45,7 @@ func newRebalancer() *cobra.Command {
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
 		cfg := config()
 		cfg.Store, cfg.Superuser, cfg.Logger = store, superuser, log
+		cfg.Login = running(cmd).Login
 		r, err := rebalancer.Start(cmd.Context(), cfg)
 		if err != nil {
 			return err

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -27,42 +26,35 @@ func routerFlags(flags *pflag.FlagSet, a *frontend.Addresses, cfg *frontend.Conf
 	flags.DurationVar(&cfg.Router.FailoverHold, "failover-hold", 30*time.Second, "the longest that calls wait for an active NameNode")
 	flags.IntVar(&cfg.Router.QueueLimit, "queue-limit", 8192, "the most `calls` in flight to one subcluster")
 	flags.DurationVar(&cfg.DrainTimeout, "drain-timeout", 10*time.Second, "the longest that stopping waits for clients to go quiet")
+	guardFlags(flags, &cfg.Router)
 }
 
 // equip gives routers what the process has for them.
-func (p *process) equip(cfg *frontend.Config) {
+func (p *process) equip(cfg *frontend.Config, log *zap.Logger) {
 	cfg.Guard, cfg.HTTPS, cfg.Monitor = &p.Guard, p.HTTPS, p.Monitor
-}
-
-// ownSuperuserFlag returns the user for a role's own calls to NameNodes.
-func ownSuperuserFlag(flags *pflag.FlagSet) func() (string, error) {
-	name := flags.String("superuser", "", "the HDFS superuser's `name` (default: whoever runs this)")
-	return func() (string, error) {
-		if *name == "" {
-			if *name = ownName(); *name == "" {
-				return "", errors.New("the system has no name for this user; give one with --superuser")
-			}
-		}
-		return *name, nil
+	cfg.Router.Login, cfg.Router.Rules, cfg.Router.Audit = p.Login, p.Rules, p.Audit
+	if p.Login != nil && !p.Guard.Keys.Mutual() {
+		log.Warn("clients must authenticate, but whoever reaches the admin API may change anything; give --tls-cert, --tls-key, --tls-ca and --admins")
 	}
 }
 
 // role is server for a process that joins a federation through --etcd.
 func role(cmd *cobra.Command, run func(store *statestore.Store, superuser string, log *zap.Logger) error) *cobra.Command {
 	open := etcdFlags(cmd, "127.0.0.1:2379")
-	superuser := ownSuperuserFlag(cmd.Flags())
-	return server(cmd, func(log *zap.Logger) error {
-		name, err := superuser()
-		if err != nil {
+	logIn := identityFlags(cmd)
+	return server(cmd, func(log *zap.Logger) (err error) {
+		p := running(cmd)
+		if p.identity, err = logIn(); err != nil {
 			return err
 		}
+		defer p.logOut()
 		store, err := open(log)
 		if err != nil {
 			return err
 		}
 		defer store.Close()
-		running(cmd).Monitor.Follow(store, cmd.Name())
-		return run(store, name, log)
+		p.Monitor.Follow(store, cmd.Name())
+		return run(store, p.Superuser, log)
 	})
 }
 
@@ -81,7 +73,7 @@ func newRouter() *cobra.Command {
 	cfg := frontend.Config{Routers: 1}
 	routerFlags(cmd.Flags(), &addresses, &cfg)
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
-		running(cmd).equip(&cfg)
+		running(cmd).equip(&cfg, log)
 		ports, err := frontend.Bind(addresses, cfg.Guard)
 		if err != nil {
 			return err

@@ -24,20 +24,23 @@ With --subclusters 0 it fronts existing HDFS clusters; add them with "watershed 
 	flags.IntVar(&cfg.Frontend.Routers, "routers", 2, "`number` of routers behind --listen")
 	subclusters := flags.Int("subclusters", allinone.DefaultSubclusters, "`number` of built-in subclusters; --dir remembers it")
 	dataNodes := flags.Int("datanodes", allinone.DefaultDataNodes, "`number` of DataNodes in each; --dir remembers it")
-	settings.SizeVar(flags, &cfg.Capacity, "capacity", "the most that each DataNode stores (default: all that the disk holds)")
+	settings.SizeVar(flags, &cfg.Capacity, "capacity", "the most that each DataNode stores (default: no limit; each reports an equal share of the disk)")
 	settings.RateVar(flags, &cfg.Bandwidth, "bandwidth", "the most that each DataNode sends, and receives, each second (default: no limit)")
 	etcdTLSFlags(cmd)
-	superuser := ownSuperuserFlag(flags)
+	logIn := identityFlags(cmd)
 	routerFlags(flags, &cfg.Addresses, &cfg.Frontend)
 	rebalancerConfig, controllerConfig := rebalancerFlags(flags), controllerFlags(flags)
 	return server(cmd, func(log *zap.Logger) (err error) {
-		if cfg.Superuser, err = superuser(); err != nil {
+		p := running(cmd)
+		if p.identity, err = logIn(); err != nil {
 			return err
 		}
+		defer p.logOut()
+		cfg.Superuser, cfg.Login = p.Superuser, p.Login
 		if cfg.EtcdKeys, err = etcdKeys(cmd, log); err != nil {
 			return err
 		}
-		running(cmd).equip(&cfg.Frontend)
+		p.equip(&cfg.Frontend, log)
 		cfg.Subclusters, cfg.DataNodes = given(flags, "subclusters", subclusters), given(flags, "datanodes", dataNodes)
 		cfg.Rebalancer, cfg.Controller, cfg.Logger = rebalancerConfig(), controllerConfig(), log
 		f, err := allinone.Start(cmd.Context(), cfg)

@@ -42,6 +42,8 @@ type Guard struct {
 	Keys *Keys
 	// Admins and Nodes are patterns, as path.Match takes them, for certificates' Names.
 	Admins, Nodes []string
+	// AdmitSelf makes an admin of a caller with just the names of this process's own certificate.
+	AdmitSelf bool
 	// AllowRemote lets an interface that does not authenticate reach beyond loopback.
 	AllowRemote bool
 	// Audit gets each call at the Admin level, and each refusal. Nil is silent.
@@ -137,7 +139,7 @@ func (c *checkpoint) admit(ctx context.Context, method string, request any, leve
 		return nil
 	}
 	who, list := callerOf(ctx), "--admins"
-	if who.among(c.Admins) || level == Node && who.among(c.Nodes) {
+	if who.among(c.Admins) || level == Node && who.among(c.Nodes) || c.AdmitSelf && slices.Equal(who.names, Names(c.Keys.Leaf())) {
 		return nil
 	} else if level == Node {
 		list = "--trusted-nodes"

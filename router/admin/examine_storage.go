@@ -30,7 +30,11 @@ func (s *service) examineSubcluster(ctx context.Context, sc *state.Subcluster, f
 	}
 	var answering, actives, silent []string
 	for _, addr := range sc.NameNodes {
-		if role, err := s.askRole(ctx, sc, addr); err != nil {
+		role, err := s.askRole(ctx, sc, addr)
+		if refusal, refused := errors.AsType[*fault](err); refused {
+			f.fail(refusal.cure, "%s", refusal.cause)
+			return ""
+		} else if err != nil {
 			silent = append(silent, fmt.Sprintf("%s (%v)", addr, err))
 		} else if answering = append(answering, addr); role == state.Active {
 			actives = append(actives, addr)

@@ -44,6 +44,8 @@ func (s *service) askRole(ctx context.Context, sc *state.Subcluster, addr string
 		// A NameNode without HA refuses that call. So does what is no NameNode, but it refuses this one too.
 		if _, err := client.Defaults(ctx); hadooprpc.Class(err) == hadooprpc.Standby {
 			return state.Standby, nil
+		} else if class := hadooprpc.Class(err); class == hadooprpc.AccessControl || class == hadooprpc.Authorization {
+			return state.Unreachable, s.rebuff(addr, err)
 		} else if err != nil {
 			return state.Unreachable, errors.New(reason(err))
 		}
@@ -85,7 +87,9 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 			return nil, err
 		}
 		role, err := s.askRole(ctx, sc, addr)
-		if err != nil {
+		if errors.As(err, new(*fault)) {
+			return nil, err
+		} else if err != nil {
 			warnings = append(warnings, fmt.Sprintf("no NameNode answers at %s (%v)", addr, err))
 			continue
 		}
@@ -105,7 +109,7 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	defer cancel()
 	for _, addr := range answering {
 		if refusal := s.tryProxyUser(ctx, sc, addr); refusal != nil {
-			return nil, fmt.Errorf("%s; %s (or pass --no-check if it may act only for some)", refusal.cause, refusal.cure)
+			return nil, fmt.Errorf("%w (or pass --no-check if it may act only for some)", refusal)
 		}
 	}
 	client := s.dial(sc, answering...)
@@ -116,14 +120,25 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	return warnings, nil
 }
 
-// A proxyRefusal is a NameNode's refusal to let routers act for their clients.
-type proxyRefusal struct{ cause, cure string }
+// A fault is a NameNode that answers, and will not work with the routers.
+type fault struct{ cause, cure string }
+
+func (f *fault) Error() string { return f.cause + "; " + f.cure }
+
+// rebuff is for a NameNode with which this router cannot agree on who it is.
+func (s *service) rebuff(addr string, err error) *fault {
+	cure := "if it uses Kerberos, give the routers a --keytab"
+	if s.Login != nil {
+		cure = "see that it uses Kerberos, in a realm that trusts " + s.Login.Principal().String()
+	}
+	return &fault{fmt.Sprintf("NameNode %s cannot be used (%s)", addr, reason(err)), cure}
+}
 
 func proxyCure(user string) string {
 	return fmt.Sprintf("set hadoop.proxyuser.%[1]s.hosts and hadoop.proxyuser.%[1]s.groups in its core-site.xml, and add %[1]s to dfs.namenode.ip-proxy-users in its hdfs-site.xml", user)
 }
 
-func (s *service) tryProxyUser(ctx context.Context, sc *state.Subcluster, addr string) *proxyRefusal {
+func (s *service) tryProxyUser(ctx context.Context, sc *state.Subcluster, addr string) *fault {
 	user := sc.ProxyUser
 	if s.Login != nil { // Under Kerberos, a router can only be itself.
 		user = cmp.Or(user, s.Login.User)
@@ -137,7 +152,7 @@ func (s *service) tryProxyUser(ctx context.Context, sc *state.Subcluster, addr s
 	if class := hadooprpc.Class(err); class != hadooprpc.Authorization && class != hadooprpc.AccessControl {
 		return nil
 	}
-	return &proxyRefusal{fmt.Sprintf("NameNode %s does not let %s act for other users (%s)", addr, user, reason(err)), proxyCure(user)}
+	return &fault{fmt.Sprintf("NameNode %s does not let %s act for other users (%s)", addr, user, reason(err)), proxyCure(user)}
 }
 
 // checkUnused refuses a router's address, through which calls would go round

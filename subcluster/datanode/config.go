@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/subcluster/hostload"
 )
 
@@ -38,6 +39,11 @@ type Config struct {
 	// Capacity is the bytes that the node may store, split evenly among its
 	// disks. The default is all that their file systems hold.
 	Capacity int64
+	// Sharers is how many DataNodes share its file system. Unless Capacity is
+	// set, it reports only its share of the space.
+	Sharers int
+	// Keys, if set, secure the calls to the NameNode.
+	Keys *trust.Keys
 	// Reserved is the bytes to leave free on each disk.
 	Reserved int64
 	// Bandwidth limits the bytes per second sent, and likewise those received.

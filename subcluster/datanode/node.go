@@ -19,7 +19,6 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/nodepb"
@@ -117,7 +116,7 @@ func (n *Node) connect() (ipc net.Listener, err error) {
 		return nil, fmt.Errorf("cannot listen for Hadoop RPC: %w", err)
 	}
 	n.channel, err = grpc.NewClient("passthrough:///"+n.cfg.NameNode,
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithContextDialer(n.dialNameNode),
+		n.cfg.Keys.DialOption(), grpc.WithContextDialer(n.dialNameNode),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, Jitter: 0.2, MaxDelay: time.Second},
 			MinConnectTimeout: callTimeout,

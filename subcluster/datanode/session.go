@@ -94,6 +94,10 @@ func (n *Node) register() (*nodepb.RegisterResponse, error) {
 
 func (n *Node) disks() (disks []*nodepb.Disk) {
 	for _, u := range n.store.Usage() {
+		if k := int64(n.cfg.Sharers); k > 1 && n.cfg.Capacity == 0 {
+			u.Remaining /= k
+			u.Capacity = max(u.Capacity/k, u.Used+u.Remaining)
+		}
 		disks = append(disks, &nodepb.Disk{
 			Id: u.ID, Capacity: uint64(u.Capacity), Used: uint64(u.Used), Remaining: uint64(u.Remaining), Failed: u.Failed,
 		})

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/frontend"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/rebalancer"
@@ -42,13 +43,12 @@ type Config struct {
 	// Etcd has the endpoints of an external etcd. Without any, one is embedded.
 	Etcd     []string
 	EtcdKeys *trust.Keys
-	// Private keeps the embedded etcd from this host's other users, as mutual TLS also does.
-	Private bool
 	// Subclusters and DataNodes, if nil, are as many as Dir last ran with.
 	Subclusters, DataNodes *int
 	// Capacity and Bandwidth are for each DataNode.
 	Capacity, Bandwidth int64
 	Superuser           string
+	Login               *sasl.Login // nil without Kerberos
 	Addresses           frontend.Addresses
 	// Frontend, Rebalancer and Controller get their store, superuser and logger filled in.
 	Frontend   frontend.Config
@@ -113,6 +113,11 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 	if err != nil {
 		return err
 	}
+	if shape.Subclusters > 0 {
+		if err := checkBuiltIn(cfg); err != nil {
+			return err
+		}
+	}
 	ports, err := frontend.Bind(cfg.Addresses, cfg.Frontend.Guard)
 	if err != nil {
 		return err
@@ -143,6 +148,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 
 	b := &cfg.Rebalancer
 	b.Store, b.Superuser, b.Logger = store, cfg.Superuser, cfg.Logger.Named("rebalancer")
+	b.Login = cfg.Login
 	balancer, err := rebalancer.Start(ctx, *b)
 	if err != nil {
 		return err
@@ -151,7 +157,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 
 	c := &cfg.Controller
 	c.Store, c.Superuser, c.Logger = store, cfg.Superuser, cfg.Logger.Named("controller")
-	c.Connect = stock.Connector(store, c.Logger)
+	c.Connect = stock.SecureConnector(store, cfg.Login, c.Logger)
 	controller, err := elastic.Start(*c)
 	if err != nil {
 		return err
@@ -164,7 +170,7 @@ func (f *Federation) startStore(ctx context.Context, cfg Config) (*statestore.St
 	endpoints := cfg.Etcd
 	if len(endpoints) == 0 {
 		start := statestore.StartEmbedded
-		if guard := cfg.Frontend.Guard; cfg.Private || guard != nil && guard.Keys.Mutual() {
+		if cfg.Login != nil || cfg.keys().Mutual() { // An open etcd would be the way round either.
 			start = statestore.StartPrivate
 		}
 		etcd, err := start(ctx, filepath.Join(cfg.Dir, etcdDir), cfg.Logger.Named("etcd"))

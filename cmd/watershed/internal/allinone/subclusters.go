@@ -1,6 +1,7 @@
 package allinone
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -8,9 +9,41 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 func name(i int) string { return "sc" + strconv.Itoa(i) }
+
+// checkBuiltIn refuses security settings under which built-in subclusters cannot run.
+func checkBuiltIn(cfg Config) error {
+	if cfg.Login != nil && !cfg.Login.AllowSimple {
+		return errors.New("built-in subclusters have no Kerberos, so this host's users could go round the routers; pass --subclusters 0, or --allow-insecure-subclusters")
+	}
+	if keys := cfg.keys(); keys != nil {
+		if err := keys.CheckSelf("127.0.0.1"); err != nil {
+			return fmt.Errorf("up calls its own NameNodes, so --tls-cert must be good for a client and for a server at 127.0.0.1: %w", err)
+		}
+	}
+	return nil
+}
+
+func (cfg Config) keys() *trust.Keys {
+	if cfg.Frontend.Guard == nil {
+		return nil
+	}
+	return cfg.Frontend.Guard.Keys
+}
+
+// nameNodeGuard also admits the process itself, which is the DataNodes and the
+// controller. It audits only to a file, as each move of a block is a record.
+func (cfg Config) nameNodeGuard() *trust.Guard {
+	if cfg.Frontend.Guard == nil {
+		return nil
+	}
+	guard := *cfg.Frontend.Guard
+	guard.AdmitSelf, guard.Audit = true, cfg.Frontend.Router.Audit
+	return &guard
+}
 
 // checkSubclusters refuses to leave out a subcluster that is still in the
 // federation, or to put an empty one in the place of another.

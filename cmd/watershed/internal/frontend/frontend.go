@@ -7,10 +7,12 @@ import (
 	"errors"
 	"net"
 	"net/http"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 
@@ -64,7 +66,10 @@ func Start(ctx context.Context, ports *Ports, cfg Config) (*Frontend, error) {
 		}
 		f.routers = append(f.routers, r)
 	}
-	f.admin = admin.NewServer(admin.Config{Store: cfg.Router.Store, Router: f.routers, Superuser: cfg.Router.Superuser, Version: cfg.Version, Guard: cfg.Guard, Logger: log.Named("admin")})
+	f.admin = admin.NewServer(admin.Config{
+		Store: cfg.Router.Store, Router: f.routers, Superuser: cfg.Router.Superuser, Login: cfg.Router.Login,
+		Version: cfg.Version, Guard: cfg.Guard, Logger: log.Named("admin"),
+	})
 	f.serving.Go(func() { f.deal(log) })
 	f.serving.Go(func() {
 		if err := f.admin.Serve(ports.admin); !f.draining.Load() {
@@ -73,6 +78,9 @@ func Start(ctx context.Context, ports *Ports, cfg Config) (*Frontend, error) {
 	})
 	if ports.http != nil {
 		cfg.Monitor.Require(f.ready)
+		for i, r := range f.routers {
+			prometheus.WrapRegistererWith(prometheus.Labels{"router": strconv.Itoa(i)}, cfg.Monitor).MustRegister(r.Collector())
+		}
 		f.http = ServeHTTP(ports.http, cfg.HTTPS, f.pages(), log)
 	}
 	return f, nil
