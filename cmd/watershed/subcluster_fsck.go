@@ -34,7 +34,7 @@ func newSubclusterFsck() *cobra.Command {
 			if names = append(names, sc.GetName()); sc.GetName() != args[0] {
 				continue
 			}
-			target := nnadmin.Target{User: superuser(sc.GetSuperuser())}
+			target := nnadmin.Target{User: superuser(sc.GetSuperuser()), Keys: c.Keys}
 			for _, nameNode := range sc.GetNameNodes() {
 				target.Addrs = append(target.Addrs, nameNode.GetAddress())
 			}

@@ -13,12 +13,13 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/nnadminpb"
+	"github.com/watershed-fs/watershed/internal/sasl"
+	"github.com/watershed-fs/watershed/internal/trust"
 )
 
 // maxReport bounds an fsck report: it has room for the most files, at common lengths of path.
@@ -28,12 +29,14 @@ const maxReport = 256 << 20
 type Target struct {
 	Addrs []string // of its NameNodes; a built-in subcluster has one
 	User  string
+	Keys  *trust.Keys // for a built-in NameNode; nil is without TLS
+	Login *sasl.Login // for a Kerberized one
 }
 
 func (t Target) String() string { return strings.Join(t.Addrs, ",") }
 
 func (t Target) hdfs() *hdfsclient.Client {
-	return hdfsclient.New(hdfsclient.Options{Addrs: t.Addrs, User: t.User, RetryFor: -1})
+	return hdfsclient.New(hdfsclient.Options{Addrs: t.Addrs, User: t.User, Login: t.Login, RetryFor: -1})
 }
 
 // errNotBuiltIn means that the target does not answer as a built-in NameNode.
@@ -45,7 +48,7 @@ func (t Target) builtIn(calls func(nnadminpb.NameNodeAdminClient) error) error {
 		return errNotBuiltIn
 	}
 	conn, err := grpc.NewClient("passthrough:///"+t.Addrs[0], grpc.WithNoProxy(),
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxReport)))
+		t.Keys.DialOption(), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxReport)))
 	if err != nil {
 		return err
 	}

@@ -38,11 +38,12 @@ func (p *Planner) Drain() *Plan {
 func (p *Planner) rehouse(b *block, from string, staying []*node) bool {
 	weight := func(n *node) float64 { return max(n.lack, float64(b.Size+1)/100) }
 	var best layout.Move
-	least := layout.LeavesOneRack
+	least := layout.Forbidden
 	for _, candidates := range [][]*node{p.few(staying), staying} {
 		for _, to := range p.drawn(candidates, weight) {
-			if m := (layout.Move{Block: b.Block, From: from, To: to.ID}); p.tolerable(m, least-1) {
-				if best, least = m, p.rules.Harm(m); least == layout.Harmless {
+			m := layout.Move{Block: b.Block, From: from, To: to.ID}
+			if harm := p.rules.Harm(m); harm < least {
+				if best, least = m, harm; least == layout.Harmless {
 					break
 				}
 			}

@@ -30,9 +30,8 @@ func (p *Planner) Fill(ids []string) *Plan {
 		p.spreadUniformly(growth, fresh)
 	}
 	// The rules may have kept replicas back, or there are no proportions to keep to.
-	p.topUp(fresh, layout.Harmless)
-	if even && !p.KeepRacks {
-		p.topUp(fresh, layout.LosesRack)
+	for _, t := range []terms{{}, {thirdRack: true}, {thirdRack: true, share: true}} {
+		p.topUp(fresh, t)
 	}
 	plan := p.end(new(Plan))
 	if even {
@@ -62,7 +61,7 @@ func (p *Planner) spreadUniformly(g Growth, fresh []*node) {
 				i--
 				quota += total * g.onNew(i, r)
 			}
-			for done += float64(b.Size); p.onFresh(b) < i && p.give(b, fresh, layout.Harmless); {
+			for done += float64(b.Size); p.onFresh(b) < i && p.give(b, fresh, terms{}); {
 			}
 		}
 	}
@@ -78,37 +77,44 @@ func (p *Planner) onFresh(b *block) (n int) {
 }
 
 // topUp gives each block one more move in turn, for as long as any helps.
-func (p *Planner) topUp(fresh []*node, limit layout.Harm) {
+func (p *Planner) topUp(fresh []*node, terms terms) {
 	p.random.Shuffle(len(p.blocks), func(i, j int) { p.blocks[i], p.blocks[j] = p.blocks[j], p.blocks[i] })
 	for moved := true; moved; {
 		moved = false
 		fresh = slices.DeleteFunc(slices.Clone(fresh), func(n *node) bool { return n.lack <= 0 })
 		for _, b := range p.blocks {
-			moved = p.give(b, fresh, limit) || moved
+			moved = p.give(b, fresh, terms) || moved
 		}
 	}
 }
 
-// give moves one replica from an old node with a surplus to a new one that lacks, if it can.
-func (p *Planner) give(b *block, fresh []*node, limit layout.Harm) bool {
+// terms say what a move may cost.
+type terms struct {
+	// thirdRack lets a block go from three racks to two.
+	thirdRack bool
+	// share lets an old node without a surplus give to a new one of the same share that is worse off.
+	share bool
+}
+
+// give moves one replica from an old node to a new one that lacks it, if it can.
+func (p *Planner) give(b *block, fresh []*node, terms terms) bool {
 	if b.Open || b.Size == 0 || len(b.Holders) != b.Replication { // Those are the writer's, or the NameNode's.
 		return false
 	}
-	// A move must bring both nodes nearer to their shares.
-	worth := func(bytes float64) float64 {
-		if bytes <= float64(b.Size)/2 {
-			return 0
+	size := float64(b.Size)
+	for _, to := range p.drawn(p.few(fresh), func(n *node) float64 { return n.lack - size/2 }) {
+		spare := func(from *node) float64 {
+			switch {
+			case from.fresh || !from.Active:
+				return 0
+			case terms.share && from.due <= to.due+size:
+				return to.lack - from.lack - 2*size
+			}
+			return -from.lack - size/2
 		}
-		return bytes
-	}
-	targets := p.drawn(p.few(fresh), func(n *node) float64 { return worth(n.lack) })
-	if len(targets) == 0 {
-		return false
-	}
-	donors := slices.DeleteFunc(p.holders(b.Block), func(n *node) bool { return n.fresh || !n.Active })
-	for _, from := range p.drawn(donors, func(n *node) float64 { return worth(-n.lack) }) {
-		for _, to := range targets {
-			if m := (layout.Move{Block: b.Block, From: from.ID, To: to.ID}); p.tolerable(m, limit) {
+		for _, from := range p.drawn(p.holders(b.Block), spare) {
+			m := layout.Move{Block: b.Block, From: from.ID, To: to.ID}
+			if harm := p.rules.Harm(m); harm == layout.Harmless || harm == layout.LosesRack && terms.thirdRack {
 				p.add(b, m)
 				return true
 			}

@@ -28,9 +28,6 @@ type Plan struct {
 
 // A Planner makes one Plan. Add the blocks, and call Fill or Drain.
 type Planner struct {
-	// KeepRacks forbids every move that leaves a block on fewer racks, which Apache HDFS would not obey.
-	KeepRacks bool
-
 	hardware Hardware
 	layout   *layout.Layout
 	census   *layout.Census
@@ -44,8 +41,8 @@ type Planner struct {
 type node struct {
 	layout.Node
 	fresh bool
-	// lack is the bytes that it is short of its share; it is negative for a surplus.
-	lack float64
+	// due is its share of the bytes, and lack what it is short of that: negative, for a surplus.
+	due, lack float64
 	// in and out are the bytes that the plan has it receive and send.
 	in, out float64
 }
@@ -92,25 +89,11 @@ func (p *Planner) begin() {
 	}
 	for _, id := range p.layout.Chains[0] {
 		_, due := p.census.Node(id)
-		p.nodes[id].lack += bytes * due / max(replicas, 1)
+		n := p.nodes[id]
+		n.due = bytes * due / max(replicas, 1)
+		n.lack += n.due
 	}
 	p.random.Shuffle(len(p.blocks), func(i, j int) { p.blocks[i], p.blocks[j] = p.blocks[j], p.blocks[i] })
-}
-
-// tolerable reports whether a harm is within a limit.
-func (p *Planner) tolerable(m layout.Move, limit layout.Harm) bool {
-	return p.rules.Harm(m) <= limit && (!p.KeepRacks || p.racks(m.Block.Holders, m.From, m.To) >= p.racks(m.Block.Holders, m.From, m.From))
-}
-
-// racks counts those of the holders, with one node in another's place.
-func (p *Planner) racks(holders []string, out, in string) int {
-	racks := []string{p.nodes[in].Rack}
-	for _, id := range holders {
-		if rack := p.nodes[id].Rack; id != out && !slices.Contains(racks, rack) {
-			racks = append(racks, rack)
-		}
-	}
-	return len(racks)
 }
 
 // few returns at most maxCandidates of the nodes, at random. It reorders them.

@@ -42,6 +42,9 @@ type Shape struct {
 	// Leaving nodes, sorted by ID, are being or have been decommissioned. They are
 	// in no chain and get no replicas, but serve those that they still have.
 	Leaving []string `json:"leaving,omitempty"`
+	// KeepRacks forbids a move that leaves a block on fewer racks. Apache HDFS
+	// would then delete another replica than the one that the move names.
+	KeepRacks bool `json:"keepRacks,omitempty"`
 }
 
 // ShapeOf returns the shape that is wanted of a subcluster with the given default replication.

@@ -87,12 +87,11 @@ func (m Move) after() []string {
 	return append(slices.DeleteFunc(slices.Clone(m.Block.Holders), func(id string) bool { return id == m.From }), m.To)
 }
 
-// keepsSpread reports whether a move leaves a block on as many racks and tenants as it was.
-// Apache HDFS deletes the replica that a move names only if no rack is lost.
+// keepsSpread reports whether a move leaves a block on two racks, and on as many tenants, if it was.
 func (p *planner) keepsSpread(m Move) bool {
 	racksBefore, tenantsBefore := p.spread(m.Block.Holders)
 	racks, tenants := p.spread(m.after())
-	return racks >= racksBefore && tenants >= tenantsBefore
+	return (racks >= racksBefore || racks > 1 && !p.Shape.KeepRacks) && tenants >= tenantsBefore
 }
 
 // spread counts the holders' racks and tenants. A node with no tenant counts as one of its own.

@@ -12,34 +12,33 @@ type Harm int
 
 // The harms.
 const (
-	Harmless      Harm = iota
-	LosesBackup        // its second replica leaves its primary's recovery group
-	LosesPrimary       // it is left with no replica on a primary
-	LosesRack          // it is left on fewer racks, though not on one
-	LosesTenant        // two of its replicas come to share a tenant
-	LeavesOneRack      // all its replicas come to share a rack
-	Impossible         // the target does not serve, has no room, or holds it already
+	Harmless     Harm = iota
+	LosesRack         // it is left on fewer racks, though not on one
+	LosesBackup       // its second replica leaves its primary's recovery group
+	LosesPrimary      // it is left with no replica on a primary
+	LosesTenant       // two of its replicas come to share a tenant
+	Forbidden         // by the rule on racks, or as the target cannot take it
 )
 
 // Harm judges a move. One off a leaving node should also give a block the primary that it lacks.
 func (r *Rules) Harm(m Move) Harm {
 	if !r.accepts(m.To, m.Block) || r.IsLeaving(m.To) {
-		return Impossible
+		return Forbidden
 	}
 	chain, before, after := r.chainOf(m.Block.Dataset), m.Block.Holders, m.after()
 	racksBefore, tenantsBefore := r.spread(before)
 	racks, tenants := r.spread(after)
 	switch {
-	case racks == 1 && racksBefore > 1:
-		return LeavesOneRack
+	case racks < racksBefore && (racks == 1 || r.Shape.KeepRacks):
+		return Forbidden
 	case tenants < tenantsBefore:
 		return LosesTenant
-	case racks < racksBefore:
-		return LosesRack
 	case r.onPrimary(chain, before) && !r.onPrimary(chain, after), r.IsLeaving(m.From) && !r.onPrimary(chain, after):
 		return LosesPrimary
 	case r.backed(chain, before) && !r.backed(chain, after):
 		return LosesBackup
+	case racks < racksBefore:
+		return LosesRack
 	}
 	return Harmless
 }
