@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -33,7 +34,7 @@ type Config struct {
 	Name string
 	// Dir holds the folders namenode, datanode-0, datanode-1 and so on.
 	Dir string
-	// DataNodes is how many to run; 3 unless set. It may grow between runs, but not shrink.
+	// DataNodes is how many to run; 3 unless set. It may grow between runs, and shrink by those that were decommissioned.
 	DataNodes int
 	// Capacity is each DataNode's size in bytes, or 0 for that of the file system.
 	Capacity int64
@@ -87,32 +88,47 @@ func (cfg Config) check() error {
 	if cfg.DataNodes < 1 || cfg.DataNodes > maxDataNodes {
 		return fmt.Errorf("a subcluster in one process has from 1 to %d DataNodes, not %d", maxDataNodes, cfg.DataNodes)
 	}
-	entries, err := os.ReadDir(cfg.Dir)
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
-		return err
-	}
-	had := 0
-	for _, entry := range entries {
-		if number, ok := strings.CutPrefix(entry.Name(), dataNodePrefix); ok {
-			if i, err := strconv.Atoi(number); err == nil {
-				had = max(had, i+1)
-			}
-		}
-	}
-	if had > cfg.DataNodes {
-		return fmt.Errorf("%s holds the blocks of %d DataNodes, and starting only %d would leave files without them; ask for at least %d", cfg.Dir, had, cfg.DataNodes, had)
-	}
 	return nil
 }
 
+// folders returns those of the DataNodes to run: all that are in service, and then the first of the others.
+func (cfg Config) folders(decommissioned func(uuid string) bool) ([]string, error) {
+	entries, err := os.ReadDir(cfg.Dir)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return nil, err
+	}
+	var names []string
+	for _, entry := range entries {
+		number, ok := strings.CutPrefix(entry.Name(), dataNodePrefix)
+		if _, err := strconv.Atoi(number); !ok || err != nil {
+			continue
+		}
+		if contents, err := datanode.Inspect([]string{filepath.Join(cfg.Dir, entry.Name())}); err != nil || contents.HoldsData || !decommissioned(contents.UUID) {
+			names = append(names, entry.Name())
+		}
+	}
+	if had := len(names); had > cfg.DataNodes {
+		return nil, fmt.Errorf("%s holds the blocks of %d DataNodes, and starting only %d would leave files without them; ask for at least %d, and drain some with `watershed subcluster decommission`", cfg.Dir, had, cfg.DataNodes, had)
+	}
+	for i := 0; len(names) < cfg.DataNodes; i++ {
+		if name := dataNodePrefix + strconv.Itoa(i); !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names, nil
+}
+
 func (c *Cluster) startDataNodes(cfg Config, log *zap.Logger) error {
+	folders, err := cfg.folders(c.nameNode.Decommissioned)
+	if err != nil {
+		return err
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), readyTimeout)
 	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
 	host := c.Addr()[:strings.LastIndexByte(c.Addr(), ':')]
-	for i := range c.dataNodes {
+	for i, name := range folders {
 		group.Go(func() (err error) {
-			name := dataNodePrefix + strconv.Itoa(i)
 			c.dataNodes[i], err = datanode.Start(datanode.Config{
 				Dirs: []string{filepath.Join(cfg.Dir, name)}, NameNode: c.Addr(), Listen: host + ":0",
 				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: cfg.SyncOnClose, Logger: log.Named(name),

@@ -13,9 +13,10 @@ import (
 func newAgent() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "agent",
-		Short:   "Run beside a stock NameNode, to put parked DataNodes in maintenance state",
+		Short:   "Run beside a stock NameNode, to have it park and decommission DataNodes",
 		Example: "  watershed agent --etcd etcd1:2379 --subcluster east --namenode nn1.east:8020 --hosts-file /etc/hadoop/hosts.json",
 	}
+	cmd.AddCommand(newAgentJoin())
 	var cfg stock.AgentConfig
 	cmd.Flags().StringVar(&cfg.Subcluster, "subcluster", "", "the subcluster's `name`")
 	cmd.Flags().StringVar(&cfg.NameNode, "namenode", "", "`address` of the NameNode on this host, as the subcluster names it (default: its only one)")

@@ -23,6 +23,8 @@ func newSubcluster() *cobra.Command {
 		newSubclusterSwitch("enable", "Route calls to a disabled subcluster again", false),
 		newSubclusterImport(),
 		newSubclusterResize(),
+		newSubclusterCommission(),
+		newSubclusterDecommission(),
 		newSubclusterLayout(),
 		newSubclusterFsck(),
 	)

@@ -54,6 +54,9 @@ func printLayout(w io.Writer, l *adminpb.Layout) {
 			fmt.Sprint(n.GetPosition()), n.GetAddress(), n.GetRack(), n.GetState(), fmt.Sprint(n.GetBlocks()), fmt.Sprint(n.GetDue()), n.GetRole(), formatRuns(n.GetRecoveryGroup()),
 		})
 	}
+	for _, n := range l.GetLeaving() {
+		rows = append(rows, []string{"-", n.GetAddress(), n.GetRack(), n.GetState()})
+	}
 	printTable(w, rows)
 }
 

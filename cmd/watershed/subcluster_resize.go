@@ -11,6 +11,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/remote"
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
+	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 )
 
@@ -70,7 +71,7 @@ func resizeFlags(cmd *cobra.Command) func(name string) (*adminpb.ResizeRequest, 
 	active := flags.String("active", "", "`number` of DataNodes to keep awake, or \"all\"")
 	auto := flags.Bool("auto", false, "let the size follow the measured throughput")
 	offload := flags.Int32("offload", 0, "`number` of nodes that take first replicas (default: follows the write rate)")
-	primaries := flags.Int32("primaries", 0, "`number` of nodes that hold one replica of everything (default: the fewest that give equal work)")
+	primaries := flags.String("primaries", "", "`number` of nodes that hold one replica of everything, or \"all\" for an even layout (default: the fewest that give equal work)")
 	gear := flags.Int32("gear", 0, "`number` of nodes that wake together; larger gears make smaller recovery groups (default 1)")
 	replication := flags.Int32("replication", 0, "`number` of replicas that most files have (default: the NameNode's)")
 	var nodeRate int64
@@ -84,7 +85,7 @@ func resizeFlags(cmd *cobra.Command) func(name string) (*adminpb.ResizeRequest, 
 		}
 		req := &adminpb.ResizeRequest{
 			Subcluster: name, Auto: given(flags, "auto", auto), Offload: given(flags, "offload", offload),
-			Primaries: given(flags, "primaries", primaries), Gear: given(flags, "gear", gear), Replication: given(flags, "replication", replication),
+			Gear: given(flags, "gear", gear), Replication: given(flags, "replication", replication),
 			NodeRate: given(flags, "node-rate", &nodeRate), Threshold: given(flags, "threshold", threshold),
 		}
 		if flags.Changed("interval") {
@@ -95,6 +96,15 @@ func resizeFlags(cmd *cobra.Command) func(name string) (*adminpb.ResizeRequest, 
 				return nil, fmt.Errorf("--migration is passive or aggressive, not %q", *migration)
 			}
 			req.Aggressive = new(*migration == "aggressive")
+		}
+		if *primaries == "all" {
+			req.Primaries = new(int32(state.AllPrimaries))
+		} else if flags.Changed("primaries") {
+			n, err := strconv.ParseInt(*primaries, 0, 32)
+			if err != nil {
+				return nil, fmt.Errorf("--primaries is a number of nodes, or \"all\", not %q", *primaries)
+			}
+			req.Primaries = new(int32(n))
 		}
 		if flags.Changed("active") {
 			n, err := strconv.ParseInt(*active, 10, 32)

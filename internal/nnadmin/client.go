@@ -44,6 +44,10 @@ var errNotBuiltIn = errors.New("no built-in NameNode answers there")
 
 // builtIn runs calls against the target's own administration service.
 func (t Target) builtIn(calls func(nnadminpb.NameNodeAdminClient) error) error {
+	return t.dial(func(conn *grpc.ClientConn) error { return calls(nnadminpb.NewNameNodeAdminClient(conn)) })
+}
+
+func (t Target) dial(calls func(*grpc.ClientConn) error) error {
 	if len(t.Addrs) != 1 {
 		return errNotBuiltIn
 	}
@@ -53,7 +57,7 @@ func (t Target) builtIn(calls func(nnadminpb.NameNodeAdminClient) error) error {
 		return err
 	}
 	defer conn.Close()
-	err = calls(nnadminpb.NewNameNodeAdminClient(conn))
+	err = calls(conn)
 	switch s, fromServer := status.FromError(err); {
 	case err == nil || !fromServer:
 		return err

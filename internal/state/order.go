@@ -1,6 +1,11 @@
 package state
 
-import "time"
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
 
 // The layouts that an Order can ask for.
 const (
@@ -10,7 +15,7 @@ const (
 
 // An Order asks the controller to fill a subcluster's new nodes, or to drain some for good.
 type Order struct {
-	// ID is the Serial of the Elasticity that first had it. It is zero if there has been no order.
+	// ID is higher than that of any earlier order. It is zero if there has been none.
 	ID           int64 `json:"id"`
 	Decommission bool  `json:"decommission,omitempty"`
 	// Nodes are IDs, addresses, hosts or racks. Without any, a commission takes the nodes
@@ -24,6 +29,36 @@ type Order struct {
 	Rate      int64  `json:"rate,omitempty"`
 	WriteRate int64  `json:"writeRate,omitempty"`
 	Cancelled bool   `json:"cancelled,omitempty"`
+}
+
+// Verb is "commission" or "decommission".
+func (o Order) Verb() string {
+	if o.Decommission {
+		return "decommission"
+	}
+	return "commission"
+}
+
+// Check refuses an order that makes no sense for any subcluster.
+func (o Order) Check() error {
+	const maxNodes, maxName = 10_000, 300
+	switch {
+	case len(o.Nodes) > maxNodes:
+		return fmt.Errorf("an order names at most %d nodes; name their racks", maxNodes)
+	case slices.ContainsFunc(o.Nodes, func(name string) bool { return name == "" || len(name) > maxName }):
+		return fmt.Errorf("a node's name is from 1 to %d bytes long", maxName)
+	case o.Count < 0:
+		return fmt.Errorf("%d nodes cannot leave", o.Count)
+	case o.Count > 0 && (len(o.Nodes) > 0 || !o.Decommission):
+		return errors.New("a count is for a decommission that names no nodes")
+	case o.Layout != "" && (o.Decommission || o.Layout != EvenLayout && o.Layout != EqualWorkLayout):
+		return fmt.Errorf("a commission's layout is %s or %s, not %.40q", EvenLayout, EqualWorkLayout, o.Layout)
+	case !slices.Contains([]string{"", "network", "buffered", "unbuffered"}, o.Limiter):
+		return fmt.Errorf("the limiter is network, buffered or unbuffered, not %.40q", o.Limiter)
+	case o.Rate < 0 || o.WriteRate < 0:
+		return errors.New("a node's rate cannot be negative")
+	}
+	return nil
 }
 
 // OrderProgress is how far an Order has come. It is all that a new controller needs to go on.

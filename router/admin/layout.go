@@ -68,5 +68,12 @@ func wireLayout(wanted *state.Elasticity, now *state.ElasticStatus) (*adminpb.La
 		}
 		wire.Nodes = append(wire.Nodes, node)
 	}
+	for _, n := range now.Leaving {
+		node := &adminpb.LayoutNode{Id: n.ID, Address: n.Address, Rack: n.Rack, State: "leaving"}
+		if n.Drained {
+			node.State = "decommissioned"
+		}
+		wire.Leaving = append(wire.Leaving, node)
+	}
 	return wire, nil
 }

@@ -84,7 +84,7 @@ func fitSizes(req *adminpb.ResizeRequest, e *state.Elasticity, l *layout.Layout)
 	if err := shape.Check(); err != nil {
 		return err
 	}
-	if most := max(req.GetActive(), req.GetOffload(), req.GetPrimaries(), req.GetGear()); int(most) > l.Len() {
+	if most := max(req.GetActive(), req.GetOffload(), req.GetPrimaries()%state.AllPrimaries, req.GetGear()); int(most) > l.Len() {
 		return fmt.Errorf("%s has %d DataNodes, so it cannot use %d", e.Subcluster, l.Len(), most)
 	}
 	next := reshaped(l, shape)

@@ -1,9 +1,6 @@
 package commission
 
-import (
-	"fmt"
-	"time"
-)
+import "time"
 
 // A Limiter is what holds a node back.
 type Limiter string
@@ -22,14 +19,6 @@ const (
 type Hardware struct {
 	Limiter     Limiter
 	Read, Write float64
-}
-
-// Check refuses an unknown limiter.
-func (l Limiter) Check() error {
-	if l != Network && l != Buffered && l != Unbuffered {
-		return fmt.Errorf("the limiter is %s, %s or %s, not %.40q", Network, Buffered, Unbuffered, l)
-	}
-	return nil
 }
 
 // Growth is the addition of new nodes to an even layout.

@@ -1,8 +1,12 @@
 package commission
 
 import (
+	"cmp"
+	"encoding/binary"
 	"maps"
 	"slices"
+
+	"github.com/cespare/xxhash/v2"
 
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
@@ -41,16 +45,24 @@ func (p *Planner) Fill(ids []string) *Plan {
 }
 
 // spreadUniformly is Algorithm 1: of the blocks with r replicas, the part
-// onNew(i, r) gets i of them on new nodes. Those that have most there already
-// are given most, so that a plan made after a crash reaches the same parts.
+// onNew(i, r) gets i of them on new nodes. A hash of the block and the new nodes
+// decides which, so that a plan made after a crash goes on with the same parts.
 func (p *Planner) spreadUniformly(g Growth, fresh []*node) {
+	var salt uint64
+	for _, n := range fresh {
+		salt += xxhash.Sum64String(n.ID)
+	}
+	lot := func(b *block) uint64 {
+		return xxhash.Sum64(binary.LittleEndian.AppendUint64(make([]byte, 0, 8), b.ID^salt))
+	}
 	groups := map[int][]*block{}
 	for _, b := range p.blocks {
-		groups[len(b.Holders)] = append(groups[len(b.Holders)], b)
+		r := min(len(b.Holders), b.Replication)
+		groups[r] = append(groups[r], b)
 	}
 	for _, r := range slices.Sorted(maps.Keys(groups)) {
 		blocks := groups[r]
-		slices.SortStableFunc(blocks, func(a, b *block) int { return p.onFresh(b) - p.onFresh(a) })
+		slices.SortFunc(blocks, func(a, b *block) int { return cmp.Compare(lot(a), lot(b)) })
 		var total, done float64
 		for _, b := range blocks {
 			total += float64(b.Size)

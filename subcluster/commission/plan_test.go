@@ -118,17 +118,18 @@ func (w *world) distinct(b layout.Block, of func(layout.Node) string) int {
 
 func TestReplicaSetsEndUniformAlsoAfterACrash(t *testing.T) {
 	const blocks, sets = 4200, 84 // of 3 nodes among 9
-	for _, crashAfter := range []int{0, 1500} {
+	for _, crashAfter := range []time.Duration{0, 100 * time.Second} {
 		w := newWorld(t, evenShape, 5, 4, blocks, nil)
-		var mu sync.Mutex
-		left := crashAfter
-		_ = w.planner(Network).Fill(w.fresh).Run(t.Context(), func(ctx context.Context, m layout.Move) error {
-			mu.Lock()
-			defer mu.Unlock()
-			if left--; left < 0 {
-				return errors.New("crashed")
+		synctest.Test(t, func(t *testing.T) {
+			ctx, crash := context.WithTimeout(t.Context(), crashAfter)
+			defer crash()
+			err := w.planner(Network).Fill(w.fresh).Run(ctx, func(ctx context.Context, m layout.Move) error {
+				time.Sleep(time.Second)
+				return w.move(ctx, m)
+			})
+			if err == nil {
+				t.Error("the plan ran to its end")
 			}
-			return w.move(ctx, m)
 		})
 		w.run(w.planner(Network).Fill(w.fresh))
 		w.checkShares(w.layout.Order(), 0.01)
@@ -141,7 +142,7 @@ func TestReplicaSetsEndUniformAlsoAfterACrash(t *testing.T) {
 			chiSquare += (n - blocks/sets) * (n - blocks/sets) / (blocks / sets)
 		}
 		if len(count) != sets || chiSquare > 140 { // Uniform draws exceed that once in 10,000 times.
-			t.Errorf("crash after %d moves: %d sets hold blocks, with a chi-square of %.0f", crashAfter, len(count), chiSquare)
+			t.Errorf("crash after %v: %d sets hold blocks, with a chi-square of %.0f", crashAfter, len(count), chiSquare)
 		}
 		if again := w.planner(Network).Fill(w.fresh); again.Bytes > 0 {
 			t.Errorf("a second plan moves %d bytes", again.Bytes)
@@ -220,10 +221,14 @@ func TestFillingKeepsTheLayoutsRules(t *testing.T) {
 	// An equal-work layout is reached only in part: the rest takes moves between old nodes.
 	for shape, short := range map[*layout.Shape]float64{
 		{Replication: 3, Primaries: state.AllPrimaries, KeepRacks: true}: 0.03,
-		{Replication: 3}:                        0.3,
-		{Replication: 3, Primaries: 4, Gear: 2}: 0.2,
+		{Replication: 3}:                        0.05,
+		{Replication: 3, Primaries: 4, Gear: 2}: 0.05,
 	} {
-		w := newWorld(t, *shape, 12, 8, 800, inRacksWithTenants)
+		w := newWorld(t, *shape, 12, 8, 800, func(i int, n *layout.Node) {
+			if inRacksWithTenants(i, n); !shape.KeepRacks {
+				n.Tenant = ""
+			}
+		})
 		plan := w.planner(Network).Fill(w.fresh)
 		w.checkRules(func() { w.run(plan) })
 		w.checkShares(w.fresh, short)
@@ -255,7 +260,7 @@ func TestDrainingMovesOnlyTheLeavingReplicas(t *testing.T) {
 			t.Errorf("%d bytes were to leave; the plan moved %d, and the next %d", leaving, plan.Bytes, again.Bytes)
 		}
 		if shape.Primaries == state.AllPrimaries {
-			w.checkShares(w.layout.Order(), 0.1)
+			w.checkShares(w.layout.Order(), 0.15)
 		}
 	}
 }

@@ -116,3 +116,20 @@ func ReadPlan(text string) (*state.Racks, error) {
 	}
 	return saved, nil
 }
+
+// Preview plans for an inventory and entries as ParseMembers reads them, with no federation. old may be nil.
+func Preview(old map[string]state.Rack, hosts []state.Host, subclusters []string) (*Plan, error) {
+	members, err := ParseMembers(subclusters)
+	if err != nil {
+		return nil, err
+	}
+	servers := map[string]int{}
+	for _, h := range hosts {
+		servers[h.Rack]++
+	}
+	racks, err := Assign(old, servers, members)
+	if err != nil {
+		return nil, err
+	}
+	return NewPlan(old, racks, members), nil
+}

@@ -10,11 +10,13 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
+	"github.com/watershed-fs/watershed/internal/nnadmin"
 	"github.com/watershed-fs/watershed/internal/nnadminpb"
+	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
@@ -28,6 +30,9 @@ const (
 // ErrNotBuiltIn means that no built-in NameNode answers at a subcluster's address.
 var ErrNotBuiltIn = errors.New("no built-in NameNode answers")
 
+// ErrApache means that a subcluster is Apache HDFS.
+var ErrApache = errors.New("it is Apache HDFS")
+
 // builtIn is a subcluster whose NameNode keeps the layout itself.
 type builtIn struct {
 	conn *grpc.ClientConn
@@ -38,13 +43,35 @@ type builtIn struct {
 
 // ConnectBuiltIn reaches a built-in subcluster. For any other it fails with ErrNotBuiltIn.
 func ConnectBuiltIn(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (Subcluster, error) {
+	return Credentials{}.ConnectBuiltIn(ctx, sc)
+}
+
+// Credentials are how the controller proves itself. Either may be nil.
+type Credentials struct {
+	Login *sasl.Login // to Kerberized NameNodes
+	Keys  *trust.Keys // to built-in ones
+}
+
+// ConnectBuiltIn is the function of that name, with credentials. It fails with
+// ErrApache too, if that is what answers. It sends gRPC to nothing else than a built-in NameNode.
+func (cr Credentials) ConnectBuiltIn(ctx context.Context, sc *state.Subcluster) (Subcluster, error) {
 	if len(sc.NameNodes) != 1 {
-		return nil, fmt.Errorf("%w for %s, which has %d NameNodes", ErrNotBuiltIn, sc.Name, len(sc.NameNodes))
+		return nil, fmt.Errorf("%w for %s, which has %d NameNodes: %w", ErrNotBuiltIn, sc.Name, len(sc.NameNodes), ErrApache)
+	}
+	if !sc.BuiltIn {
+		asking, cancel := context.WithTimeout(ctx, observeTimeout)
+		defer cancel()
+		id, err := nnadmin.Target{Addrs: sc.NameNodes, User: sc.Superuser, Login: cr.Login}.Identify(asking)
+		if err != nil {
+			return nil, fmt.Errorf("%w at %s", ErrNotBuiltIn, sc.NameNodes[0])
+		} else if !id.BuiltIn {
+			return nil, fmt.Errorf("%w at %s: %w", ErrNotBuiltIn, sc.NameNodes[0], ErrApache)
+		}
 	}
 	retry := grpc.ConnectParams{Backoff: backoff.DefaultConfig, MinConnectTimeout: observeTimeout}
 	retry.Backoff.BaseDelay, retry.Backoff.MaxDelay = 100*time.Millisecond, time.Second
 	conn, err := grpc.NewClient("passthrough:///"+sc.NameNodes[0], grpc.WithNoProxy(), grpc.WithConnectParams(retry),
-		grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)))
+		cr.Keys.DialOption(), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)))
 	if err != nil {
 		return nil, err
 	}
@@ -84,7 +111,7 @@ func (c *builtIn) Observe(ctx context.Context) (*Observation, error) {
 	}
 	for _, n := range r.Nodes {
 		o.Nodes = append(o.Nodes, Node{Address: n.Address, Busy: n.Busy, Replicas: n.Replicas, Node: layout.Node{
-			ID: n.Id, Host: n.Host, Rack: n.Rack, Tenant: n.Tenant, Active: n.Active, Capacity: n.Capacity, Free: n.Free,
+			ID: n.Id, Host: n.Host, Rack: n.Rack, Tenant: n.Tenant, TenantBusy: n.TenantBusy, Active: n.Active, Capacity: n.Capacity, Free: n.Free,
 		}})
 	}
 	o.Layout, err = layout.Decode(r.Layout)

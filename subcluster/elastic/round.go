@@ -33,9 +33,12 @@ func (s *steward) round(ctx context.Context, now time.Time) error {
 		nodes[i].Active = n.Active && (!starting || !maybeOff) // The hook may be turning it off this moment.
 		nodes[i].Waking = !nodes[i].Active && (n.Waking || o.Starting || starting)
 	}
-	shape := layout.ShapeOf(s.wanted, o.Replication)
+	shape := s.shape(o)
 	if err := shape.Check(); err != nil {
 		return err
+	}
+	if s.wanted.Order.Pending(&s.status) {
+		return s.serve(ctx, o, nodes, now)
 	}
 	l := layout.Arrange(s.inForce, shape, nodes, o.Empty)
 	pace := s.size(l, o, now)
@@ -70,7 +73,7 @@ func (s *steward) summary(l *layout.Layout, nodes []layout.Node) string {
 	fmt.Fprint(&b, s.wanted.Serial, string(l.Encode()))
 	for _, n := range nodes {
 		if !l.IsParked(n.ID) {
-			fmt.Fprint(&b, n.Active, n.Waking)
+			fmt.Fprint(&b, n.Active, n.Waking, n.TenantBusy)
 		}
 	}
 	return b.String()
@@ -125,7 +128,7 @@ func (s *steward) judge(r *layout.Resize, nodes []layout.Node) (waiting bool) {
 	var starting, down int
 	for _, n := range nodes {
 		switch {
-		case s.inForce.IsParked(n.ID) || n.Active:
+		case s.inForce.IsParked(n.ID) || s.inForce.IsLeaving(n.ID) || n.Active:
 		case n.Waking:
 			starting++
 		default:
@@ -174,7 +177,7 @@ func (s *steward) survey(ctx context.Context, nodes []layout.Node, o *Observatio
 	for i, n := range o.Nodes {
 		held, due := census.Node(n.ID)
 		s.status.Nodes[i] = state.ElasticNode{
-			ID: n.ID, Address: n.Address, Rack: n.Rack, Up: n.Active, Capacity: n.Capacity, Free: n.Free,
+			ID: n.ID, Address: n.Address, Rack: n.Rack, Tenant: n.Tenant, Up: n.Active, Capacity: n.Capacity, Free: n.Free,
 			Blocks: int(held), Due: int(math.Round(due)),
 		}
 	}

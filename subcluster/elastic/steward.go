@@ -15,7 +15,7 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// probeEvery is how often a subcluster that did not seem elastic is tried again.
+// probeEvery is how often a subcluster that did not answer, and may not be elastic, is tried again.
 const probeEvery = 10 * time.Minute
 
 // A steward looks after one subcluster. One goroutine runs its rounds and owns
@@ -35,6 +35,7 @@ type steward struct {
 	inForce           *layout.Layout
 	applied           bool // inForce has been applied since connecting
 
+	errand  errand
 	gauge   gauge
 	power   *power
 	batch   *batch // the moves under way, or nil
@@ -86,7 +87,7 @@ func (s *steward) run(ctx context.Context) {
 		switch {
 		case err == nil || ctx.Err() != nil:
 			complaint = ""
-		case s.cluster == nil && !s.record.BuiltIn && !s.record.Steered && s.inForce == nil && s.power != nil:
+		case errors.Is(err, ErrApache), s.cluster == nil && !s.record.BuiltIn && !s.record.Steered && s.inForce == nil && s.power != nil && !s.wanted.Order.Pending(&s.status):
 			pause = probeEvery
 			s.complain(ctx, err)
 		default:
@@ -140,12 +141,21 @@ func (s *steward) attend(ctx context.Context) error {
 		}
 		s.cluster = cluster
 	}
+	if s.unsteered() && !s.wanted.Order.Pending(&s.status) {
+		return fmt.Errorf("%w; make it elastic with `watershed subcluster update %s --steer`", ErrApache, s.record.Name)
+	}
 	err := s.round(ctx, time.Now())
 	if errors.Is(err, ErrStranded) {
 		s.seen, s.status.Note = "", err.Error()
 		return s.publish(ctx)
 	}
 	return err
+}
+
+// unsteered reports whether the subcluster is stock HDFS that places its blocks by itself.
+func (s *steward) unsteered() bool {
+	hdfs, ok := s.cluster.(Apache)
+	return ok && !hdfs.Steered()
 }
 
 // complain tells whoever waits for the subcluster why it is in vain.
@@ -182,6 +192,8 @@ func (s *steward) apply(ctx context.Context, l *layout.Layout) error {
 			s.Logger.Info("resized", zap.Int("awake", l.Len()-len(l.Parked)), zap.Int("parked", len(l.Parked)))
 		}
 	}
-	s.inForce, s.applied, s.status.Layout = l, true, l.Encode()
+	if s.inForce, s.applied = l, true; !s.unsteered() {
+		s.status.Layout = l.Encode()
+	}
 	return s.publish(ctx)
 }

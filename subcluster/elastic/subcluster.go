@@ -1,6 +1,7 @@
-// Package elastic is the controller that resizes subclusters and restores their
-// layouts. Package layout makes the decisions; this one gathers what they need
-// from a Subcluster, carries them out, and publishes the result.
+// Package elastic is the controller that resizes subclusters, restores their
+// layouts, and fills or drains their nodes. Packages layout and commission make
+// the decisions; this one gathers what they need from a Subcluster, carries them
+// out, and publishes the result.
 //
 // Administrators, the controller and routers meet in two records per subcluster:
 // a state.Elasticity says what is wanted, and a state.ElasticStatus what is so.
@@ -14,6 +15,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
@@ -35,6 +37,21 @@ type Subcluster interface {
 	Move(ctx context.Context, m layout.Move) error
 	Close()
 }
+
+// Apache is a Subcluster that is stock HDFS.
+type Apache interface {
+	// Steered is false if the controller is only to carry out orders, and keep no layout.
+	Steered() bool
+	// MoveRate is the bytes per second that a node lets moves take, or 0 if that is unknown.
+	MoveRate(ctx context.Context) int64
+	// Retire has HDFS decommission these nodes, and no others that it was given before.
+	Retire(ctx context.Context, nodes []state.LeavingNode) error
+	// Retired reports whether it has finished with some of them. It fails with ErrNoAgent if it never could.
+	Retired(ctx context.Context, ids []string) (bool, error)
+}
+
+// ErrNoAgent means that a stock NameNode has never had an agent.
+var ErrNoAgent = errors.New("no agent has answered")
 
 // ErrStranded means that blocks came to depend on a node since they were listed. The next round sees them.
 var ErrStranded = errors.New("a node that was to be parked holds the only serving replica of a block")

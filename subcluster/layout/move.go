@@ -62,7 +62,7 @@ func (p *planner) serves(id string) bool { return p.node(id).Active && !p.IsPark
 func (p *planner) accepts(id string, b Block) bool {
 	const maxReserve = 1 << 30
 	n := p.node(id)
-	return p.serves(id) && n.Free-b.Size >= min(n.Capacity/20, maxReserve) && !slices.Contains(b.Holders, id)
+	return p.serves(id) && !n.TenantBusy && n.Free-b.Size >= min(n.Capacity/20, maxReserve) && !slices.Contains(b.Holders, id)
 }
 
 func (p *planner) add(m Move) {

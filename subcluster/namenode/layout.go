@@ -104,3 +104,10 @@ func (s layoutService) Move(ctx context.Context, req *nnadminpb.MoveRequest) (*n
 	}
 	return new(nnadminpb.MoveResponse), err
 }
+
+// Decommissioned reports whether a DataNode has been taken out of the layout. It may still hold replicas.
+func (n *NameNode) Decommissioned(uuid string) bool {
+	n.store.RLock()
+	defer n.store.RUnlock()
+	return n.pool.Leaving(uuid)
+}

@@ -38,7 +38,7 @@ type AgentConfig struct {
 }
 
 // An Agent keeps one NameNode's hosts file in step with the nodes that the
-// controller has parked. It listens on no port, and keeps nothing but that file.
+// controller has parked or retired. It listens on no port, and keeps nothing but that file.
 type Agent struct {
 	cfg     AgentConfig
 	client  *hdfsclient.Client
@@ -70,7 +70,7 @@ func StartAgent(ctx context.Context, cfg AgentConfig) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := rewriteHosts(cfg.HostsFile, steering.Maintenance); err != nil {
+	if _, err := rewriteHosts(cfg.HostsFile, steering.Maintenance, steering.Retired); err != nil {
 		return nil, fmt.Errorf("the hosts file: %w", err)
 	}
 	cfg.Logger = cmp.Or(cfg.Logger, zap.NewNop())
@@ -126,10 +126,10 @@ func (a *Agent) step(ctx context.Context) error {
 		return err
 	}
 	report := state.AgentReport{NameNode: a.cfg.NameNode, Serial: steering.Serial}
-	changed, err := rewriteHosts(a.cfg.HostsFile, steering.Maintenance)
+	changed, err := rewriteHosts(a.cfg.HostsFile, steering.Maintenance, steering.Retired)
 	if err == nil && (changed || a.done != report || !slices.Equal(a.doneNodes, steering.Maintenance)) {
-		if err = a.refresh(ctx, steering.Maintenance); err == nil {
-			a.cfg.Logger.Info("the NameNode has read its hosts file", zap.Int("parked", len(steering.Maintenance)))
+		if err = a.refresh(ctx, steering); err == nil {
+			a.cfg.Logger.Info("the NameNode has read its hosts file", zap.Int("parked", len(steering.Maintenance)), zap.Int("retired", len(steering.Retired)))
 		}
 	}
 	if err != nil {
@@ -145,16 +145,24 @@ func (a *Agent) step(ctx context.Context) error {
 }
 
 // refresh has the NameNode read its file. That succeeds even if it reads another, so the result is checked.
-func (a *Agent) refresh(ctx context.Context, nodes []state.ParkedNode) error {
+func (a *Agent) refresh(ctx context.Context, steering *state.Steering) error {
 	if err := a.client.Call(ctx, "refreshNodes", nil, nil); err != nil {
 		return err
 	}
 	live, err := a.client.DataNodes(ctx, hdfspb.DatanodeReportType_REPORT_LIVE)
 	for _, n := range live {
-		_, held := slices.BinarySearchFunc(nodes, n.GetId().GetUuid(), func(p state.ParkedNode, id string) int { return strings.Compare(p.ID, id) })
-		if s := n.GetAdminState(); held && s != hdfspb.AdminState_ENTERING_MAINTENANCE && s != hdfspb.AdminState_IN_MAINTENANCE {
-			return fmt.Errorf("the NameNode did not put %s in maintenance; in its hdfs-site.xml, dfs.hosts must be %s and dfs.namenode.hosts.provider.classname must name CombinedHostFileManager",
-				datatransfer.Addr(n), a.cfg.HostsFile)
+		among := func(nodes []state.ParkedNode) bool {
+			_, found := slices.BinarySearchFunc(nodes, n.GetId().GetUuid(), func(p state.ParkedNode, id string) int { return strings.Compare(p.ID, id) })
+			return found
+		}
+		missed, s := "", n.GetAdminState()
+		if among(steering.Maintenance) && s != hdfspb.AdminState_ENTERING_MAINTENANCE && s != hdfspb.AdminState_IN_MAINTENANCE {
+			missed = "put " + datatransfer.Addr(n) + " in maintenance"
+		} else if among(steering.Retired) && s == hdfspb.AdminState_NORMAL {
+			missed = "decommission " + datatransfer.Addr(n)
+		}
+		if missed != "" {
+			return fmt.Errorf("the NameNode did not %s; in its hdfs-site.xml, dfs.hosts must be %s and dfs.namenode.hosts.provider.classname must name CombinedHostFileManager", missed, a.cfg.HostsFile)
 		}
 	}
 	return err

@@ -11,15 +11,14 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/nnadmin"
 	"github.com/watershed-fs/watershed/internal/splice"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
 const (
 	walkTimeout = time.Hour
-	// balancerProtocol lists a node's blocks, whatever its state.
-	balancerProtocol = "org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol"
-	// maxHidden is about the most blocks to ask of it at once. It has no pages, and holds the NameNode's lock.
+	// maxHidden is about the most blocks to ask for at once. The call has no pages, and holds the NameNode's lock.
 	maxHidden = 100_000
 )
 
@@ -124,7 +123,7 @@ func (c *cluster) blocksOn(ctx context.Context, node *hdfspb.DatanodeID, bytes i
 	request := &hadooprpc.Request{Method: "getBlocks", Body: splice.AppendVarint(splice.AppendVarint(splice.AppendBytes(nil, 1, named), 2, uint64(bytes)), 3, 0)}
 	for _, addr := range c.record.NameNodes {
 		var conn *hadooprpc.Client
-		conn, err = hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: balancerProtocol})
+		conn, err = hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: nnadmin.BalancerProtocol})
 		if err != nil {
 			continue
 		}

@@ -33,12 +33,12 @@ type hostEntry struct {
 }
 
 // withMaintenance returns a hosts file in which the agent's entries are those for
-// nodes, and whether that differs from text.
+// nodes and the retired, and whether that differs from text.
 //
 // It never edits another's entry: HDFS puts a node in maintenance if any entry
 // says so. Nor does it write a NORMAL one, which would turn a file that admits
 // every node into an allow list.
-func withMaintenance(text string, nodes []state.ParkedNode) (updated []byte, changed bool, err error) {
+func withMaintenance(text string, nodes, retired []state.ParkedNode) (updated []byte, changed bool, err error) {
 	entries, err := splitEntries(text)
 	if err != nil {
 		return nil, false, err
@@ -60,7 +60,12 @@ func withMaintenance(text string, nodes []state.ParkedNode) (updated []byte, cha
 	}
 	for _, n := range nodes {
 		want = append(want, hostEntry{n.IP, n.Port, n.UpgradeDomain, "IN_MAINTENANCE", ownExpiry})
-		line, _ := json.Marshal(want[len(want)-1]) // It has only strings and numbers.
+	}
+	for _, n := range retired {
+		want = append(want, hostEntry{n.IP, n.Port, n.UpgradeDomain, "DECOMMISSIONED", ownExpiry})
+	}
+	for _, e := range want {
+		line, _ := json.Marshal(e) // It has only strings and numbers.
 		lines = append(lines, line)
 	}
 	if len(lines) == 0 {
@@ -91,8 +96,8 @@ func splitEntries(text string) (entries []json.RawMessage, err error) {
 	return entries, nil
 }
 
-// rewriteHosts gives a hosts file the agent's entries for nodes, and reports whether it had to change.
-func rewriteHosts(path string, nodes []state.ParkedNode) (changed bool, err error) {
+// rewriteHosts gives a hosts file the agent's entries, and reports whether it had to change.
+func rewriteHosts(path string, nodes, retired []state.ParkedNode) (changed bool, err error) {
 	if path, err = filepath.EvalSymlinks(path); err != nil {
 		return false, err
 	}
@@ -104,7 +109,7 @@ func rewriteHosts(path string, nodes []state.ParkedNode) (changed bool, err erro
 	if err != nil {
 		return false, err
 	}
-	updated, changed, err := withMaintenance(text, nodes)
+	updated, changed, err := withMaintenance(text, nodes, retired)
 	if err != nil {
 		return false, fmt.Errorf("%s: %w", path, err)
 	} else if !changed {

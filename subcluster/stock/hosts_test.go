@@ -32,7 +32,7 @@ func TestOthersEntriesSurviveParkingAndWaking(t *testing.T) {
 			nodes   []state.ParkedNode
 			changes bool
 		}{{nil, false}, {twoNodes, true}, {twoNodes, false}, {twoNodes[1:], true}, {nil, true}} {
-			if changed, err := rewriteHosts(link, step.nodes); err != nil || changed != step.changes {
+			if changed, err := rewriteHosts(link, step.nodes, nil); err != nil || changed != step.changes {
 				t.Fatalf("%s, step %d: changed %v, %v", name, i, changed, err)
 			}
 			got, _ := os.ReadFile(path)
@@ -58,7 +58,7 @@ func TestAFileThatIsNotUnderstoodIsLeftAlone(t *testing.T) {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		_, err := rewriteHosts(path, twoNodes)
+		_, err := rewriteHosts(path, twoNodes, nil)
 		if got, _ := os.ReadFile(path); err == nil || !strings.Contains(err.Error(), want) || string(got) != text {
 			t.Errorf("%q became %q: %v", text, got, err)
 		}
@@ -80,11 +80,11 @@ func FuzzHostsFile(f *testing.F) {
 	f.Add("[" + allowed + "," + serviced + "]")
 	f.Add(allowed + "null")
 	f.Fuzz(func(t *testing.T, text string) {
-		parked, _, err := withMaintenance(text, twoNodes)
+		parked, _, err := withMaintenance(text, twoNodes, nil)
 		if err != nil {
 			return
 		}
-		if again, changed, err := withMaintenance(string(parked), twoNodes); err != nil || changed || string(again) != string(parked) {
+		if again, changed, err := withMaintenance(string(parked), twoNodes, nil); err != nil || changed || string(again) != string(parked) {
 			t.Errorf("%s became %s: %v", parked, again, err)
 		}
 	})

@@ -45,7 +45,7 @@ func (c *cluster) Move(ctx context.Context, m layout.Move) error {
 	if m.From != "" && !obeysHint(b.Locations, holder(b, m.From), to) {
 		return fmt.Errorf("block %d of %s was not moved to %s: it would lie on fewer racks, so HDFS might delete any replica", m.Block.ID, move.file.path, datatransfer.Addr(to))
 	}
-	if err := c.replace(ctx, b, to, m.From); err != nil {
+	if err := c.replace(ctx, b, to, m); err != nil {
 		return fmt.Errorf("copying block %d of %s to %s: %w", m.Block.ID, move.file.path, datatransfer.Addr(to), err)
 	}
 	c.traffic.discount(m.Block.Size)
@@ -64,16 +64,19 @@ func (c *cluster) Move(ctx context.Context, m layout.Move) error {
 	return nil
 }
 
-// replace tries each source in turn, those on the target's rack first.
-func (c *cluster) replace(ctx context.Context, b *hdfspb.LocatedBlock, to *hdfspb.DatanodeInfo, hint string) (err error) {
-	for _, near := range []bool{true, false} {
-		for _, source := range b.Locations {
-			if (source.GetLocation() == to.GetLocation()) != near {
-				continue
-			}
-			if err = datatransfer.ReplaceBlock(ctx, datatransfer.Addr(to), b, source, hint); err == nil {
-				return nil
-			}
+// replace tries each source in turn: the one that the move names, then those on the target's rack.
+func (c *cluster) replace(ctx context.Context, b *hdfspb.LocatedBlock, to *hdfspb.DatanodeInfo, m layout.Move) (err error) {
+	rank := func(source *hdfspb.DatanodeInfo) int {
+		if source.GetId().GetUuid() == m.Via {
+			return 0
+		} else if source.GetLocation() == to.GetLocation() {
+			return 1
+		}
+		return 2
+	}
+	for _, source := range slices.SortedStableFunc(slices.Values(b.Locations), func(a, b *hdfspb.DatanodeInfo) int { return rank(a) - rank(b) }) {
+		if err = datatransfer.ReplaceBlock(ctx, datatransfer.Addr(to), b, source, m.From); err == nil {
+			return nil
 		}
 	}
 	return err

@@ -38,6 +38,9 @@ func (c *cluster) Observe(ctx context.Context) (*elastic.Observation, error) {
 		return nil, err
 	}
 	o.Nodes = c.roster.nodes(c.parked, c.unconfirmed(reports, steering.Serial) == nil, now)
+	if err := c.addTenants(ctx, o.Nodes, now); err != nil {
+		return nil, err
+	}
 	o.Demand = c.traffic.demand(c.roster, o.Replication, now)
 	return o, c.publishSpace(ctx, steering, o.Nodes)
 }

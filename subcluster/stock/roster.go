@@ -142,9 +142,6 @@ func (r roster) nodes(parked func(string) bool, confirmed bool, now time.Time) (
 			Address: datatransfer.Addr(m.info), Busy: !confirmed || m.state() != hdfspb.AdminState_IN_MAINTENANCE,
 			Node: layout.Node{
 				ID: id, Host: m.info.GetId().GetHostName(), Rack: m.info.GetLocation(), Active: m.serves() || parked(id) && m.running,
-				// No move is planned that leaves a block with fewer tenants. With racks
-				// for tenants, that is the rule under which HDFS obeys a delete hint.
-				Tenant: m.info.GetLocation(),
 				// What else is on the disks is no room for HDFS.
 				Capacity: int64(min(m.info.GetCapacity(), m.info.GetDfsUsed()+m.info.GetRemaining())), Free: int64(m.info.GetRemaining()),
 			},

@@ -5,6 +5,7 @@
 //	blocks.go    a walk of the namespace (walk.go) finds the blocks
 //	move.go      replace-block moves a replica
 //	park.go      maintenance state parks a node
+//	retire.go    HDFS's own decommissioning releases a node that has been drained
 //
 // Maintenance state cannot be set by RPC, so an [Agent] beside each NameNode
 // copies the controller's state.Steering into that NameNode's hosts file. Routers
@@ -25,7 +26,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 
 	"go.uber.org/zap"
@@ -38,22 +38,20 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// Connector returns an elastic.Config's Connect that reaches steered subclusters as well as built-in ones.
+// Connector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
 func Connector(store *statestore.Store, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return SecureConnector(store, nil, log)
+	return SecureConnector(store, elastic.Credentials{}, log)
 }
 
-// SecureConnector is Connector with a Kerberos login, which may be nil.
-func SecureConnector(store *statestore.Store, login *sasl.Login, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return func(ctx context.Context, sc *state.Subcluster, wanted *state.Elasticity) (elastic.Subcluster, error) {
-		if sc.Steered {
-			return connect(ctx, store, sc, login, cmp.Or(log, zap.NewNop()).With(zap.String("subcluster", sc.Name)))
+// SecureConnector is Connector with credentials.
+func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
+	return func(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (elastic.Subcluster, error) {
+		if !sc.Steered {
+			if builtIn, err := cr.ConnectBuiltIn(ctx, sc); !errors.Is(err, elastic.ErrApache) {
+				return builtIn, err
+			}
 		}
-		builtIn, err := elastic.ConnectBuiltIn(ctx, sc, wanted)
-		if errors.Is(err, elastic.ErrNotBuiltIn) && !sc.BuiltIn {
-			err = fmt.Errorf("%w; if it is Apache HDFS, make it elastic with `watershed subcluster update %s --steer`", err, sc.Name)
-		}
-		return builtIn, err
+		return connect(ctx, store, sc, cr.Login, cmp.Or(log, zap.NewNop()).With(zap.String("subcluster", sc.Name)))
 	}
 }
 
@@ -70,6 +68,7 @@ type cluster struct {
 	roster  roster
 	hidden  map[string][]uint64 // the blocks of each node in maintenance
 	refusal refusal
+	tenants tenants
 
 	mu      sync.Mutex
 	nodes   map[string]member // a copy of the roster, for Move

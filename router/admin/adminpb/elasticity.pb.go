@@ -230,7 +230,9 @@ type Layout struct {
 	ReadRate  int64 `protobuf:"varint,24,opt,name=read_rate,json=readRate,proto3" json:"read_rate,omitempty"`
 	WriteRate int64 `protobuf:"varint,25,opt,name=write_rate,json=writeRate,proto3" json:"write_rate,omitempty"`
 	// In the order in which they wake.
-	Nodes         []*LayoutNode `protobuf:"bytes,26,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	Nodes []*LayoutNode `protobuf:"bytes,26,rep,name=nodes,proto3" json:"nodes,omitempty"`
+	// Those that are out of the chain, in the state "leaving" or "decommissioned".
+	Leaving       []*LayoutNode `protobuf:"bytes,27,rep,name=leaving,proto3" json:"leaving,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -443,6 +445,13 @@ func (x *Layout) GetWriteRate() int64 {
 func (x *Layout) GetNodes() []*LayoutNode {
 	if x != nil {
 		return x.Nodes
+	}
+	return nil
+}
+
+func (x *Layout) GetLeaving() []*LayoutNode {
+	if x != nil {
+		return x.Leaving
 	}
 	return nil
 }
@@ -817,7 +826,7 @@ const file_router_admin_adminpb_elasticity_proto_rawDesc = "" +
 	"\x10GetLayoutRequest\x12\x1e\n" +
 	"\n" +
 	"subcluster\x18\x01 \x01(\tR\n" +
-	"subcluster\"\xa9\x06\n" +
+	"subcluster\"\xe3\x06\n" +
 	"\x06Layout\x12\x1e\n" +
 	"\n" +
 	"subcluster\x18\x01 \x01(\tR\n" +
@@ -851,7 +860,8 @@ const file_router_admin_adminpb_elasticity_proto_rawDesc = "" +
 	"\tread_rate\x18\x18 \x01(\x03R\breadRate\x12\x1d\n" +
 	"\n" +
 	"write_rate\x18\x19 \x01(\x03R\twriteRate\x124\n" +
-	"\x05nodes\x18\x1a \x03(\v2\x1e.watershed.admin.v1.LayoutNodeR\x05nodes\"\xe1\x01\n" +
+	"\x05nodes\x18\x1a \x03(\v2\x1e.watershed.admin.v1.LayoutNodeR\x05nodes\x128\n" +
+	"\aleaving\x18\x1b \x03(\v2\x1e.watershed.admin.v1.LayoutNodeR\aleaving\"\xe1\x01\n" +
 	"\n" +
 	"LayoutNode\x12\x1a\n" +
 	"\bposition\x18\x01 \x01(\x05R\bposition\x12\x0e\n" +
@@ -916,25 +926,26 @@ var file_router_admin_adminpb_elasticity_proto_depIdxs = []int32{
 	8,  // 0: watershed.admin.v1.ResizeRequest.interval:type_name -> google.protobuf.Duration
 	8,  // 1: watershed.admin.v1.Layout.interval:type_name -> google.protobuf.Duration
 	3,  // 2: watershed.admin.v1.Layout.nodes:type_name -> watershed.admin.v1.LayoutNode
-	7,  // 3: watershed.admin.v1.ListDatasetsResponse.datasets:type_name -> watershed.admin.v1.Dataset
-	9,  // 4: watershed.admin.v1.Dataset.location:type_name -> watershed.admin.v1.Location
-	0,  // 5: watershed.admin.v1.Elasticity.Resize:input_type -> watershed.admin.v1.ResizeRequest
-	1,  // 6: watershed.admin.v1.Elasticity.GetLayout:input_type -> watershed.admin.v1.GetLayoutRequest
-	4,  // 7: watershed.admin.v1.Elasticity.AddDataset:input_type -> watershed.admin.v1.DatasetRequest
-	4,  // 8: watershed.admin.v1.Elasticity.UpdateDataset:input_type -> watershed.admin.v1.DatasetRequest
-	4,  // 9: watershed.admin.v1.Elasticity.RemoveDataset:input_type -> watershed.admin.v1.DatasetRequest
-	5,  // 10: watershed.admin.v1.Elasticity.ListDatasets:input_type -> watershed.admin.v1.ListDatasetsRequest
-	2,  // 11: watershed.admin.v1.Elasticity.Resize:output_type -> watershed.admin.v1.Layout
-	2,  // 12: watershed.admin.v1.Elasticity.GetLayout:output_type -> watershed.admin.v1.Layout
-	10, // 13: watershed.admin.v1.Elasticity.AddDataset:output_type -> watershed.admin.v1.Outcome
-	10, // 14: watershed.admin.v1.Elasticity.UpdateDataset:output_type -> watershed.admin.v1.Outcome
-	10, // 15: watershed.admin.v1.Elasticity.RemoveDataset:output_type -> watershed.admin.v1.Outcome
-	6,  // 16: watershed.admin.v1.Elasticity.ListDatasets:output_type -> watershed.admin.v1.ListDatasetsResponse
-	11, // [11:17] is the sub-list for method output_type
-	5,  // [5:11] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	3,  // 3: watershed.admin.v1.Layout.leaving:type_name -> watershed.admin.v1.LayoutNode
+	7,  // 4: watershed.admin.v1.ListDatasetsResponse.datasets:type_name -> watershed.admin.v1.Dataset
+	9,  // 5: watershed.admin.v1.Dataset.location:type_name -> watershed.admin.v1.Location
+	0,  // 6: watershed.admin.v1.Elasticity.Resize:input_type -> watershed.admin.v1.ResizeRequest
+	1,  // 7: watershed.admin.v1.Elasticity.GetLayout:input_type -> watershed.admin.v1.GetLayoutRequest
+	4,  // 8: watershed.admin.v1.Elasticity.AddDataset:input_type -> watershed.admin.v1.DatasetRequest
+	4,  // 9: watershed.admin.v1.Elasticity.UpdateDataset:input_type -> watershed.admin.v1.DatasetRequest
+	4,  // 10: watershed.admin.v1.Elasticity.RemoveDataset:input_type -> watershed.admin.v1.DatasetRequest
+	5,  // 11: watershed.admin.v1.Elasticity.ListDatasets:input_type -> watershed.admin.v1.ListDatasetsRequest
+	2,  // 12: watershed.admin.v1.Elasticity.Resize:output_type -> watershed.admin.v1.Layout
+	2,  // 13: watershed.admin.v1.Elasticity.GetLayout:output_type -> watershed.admin.v1.Layout
+	10, // 14: watershed.admin.v1.Elasticity.AddDataset:output_type -> watershed.admin.v1.Outcome
+	10, // 15: watershed.admin.v1.Elasticity.UpdateDataset:output_type -> watershed.admin.v1.Outcome
+	10, // 16: watershed.admin.v1.Elasticity.RemoveDataset:output_type -> watershed.admin.v1.Outcome
+	6,  // 17: watershed.admin.v1.Elasticity.ListDatasets:output_type -> watershed.admin.v1.ListDatasetsResponse
+	12, // [12:18] is the sub-list for method output_type
+	6,  // [6:12] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_router_admin_adminpb_elasticity_proto_init() }

@@ -172,7 +172,7 @@ func (p *Pool) copy(b *Block, holders, reachable []*node, now time.Time) outcome
 		return busy
 	}
 	size := max(b.length+b.length/64, leastRoom) // with its checksums
-	req := layout.Request{Count: max(int(b.replication)-len(holders), 1), Size: size, MinSize: size}
+	req := layout.Request{Count: max(int(b.replication)-len(holders), 1), Size: size, MinSize: size, Urgent: b.health == lastCopy}
 	for _, n := range holders {
 		req.Holders = append(req.Holders, n.uuid)
 	}

@@ -76,3 +76,6 @@ func (p *Pool) finishMove(b *Block, serving []*node) []*node {
 	p.discard(b, old)
 	return slices.DeleteFunc(serving, func(n *node) bool { return n == old })
 }
+
+// Leaving reports whether a node is being, or has been, decommissioned.
+func (p *Pool) Leaving(uuid string) bool { return p.guide.IsLeaving(uuid) }
