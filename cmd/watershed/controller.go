@@ -30,14 +30,14 @@ func controllerFlags(flags *pflag.FlagSet) func() elastic.Config {
 func newController() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "controller",
-		Short:   "Run a controller, which resizes subclusters and restores their layouts; any others stand by",
+		Short:   "Run a controller, which resizes subclusters, restores their layouts, and fills or drains their nodes; any others stand by",
 		Example: "  watershed controller --etcd etcd1:2379,etcd2:2379,etcd3:2379 --power-hook /etc/watershed/power",
 	}
 	config := controllerFlags(cmd.Flags())
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
 		cfg := config()
 		cfg.Store, cfg.Superuser, cfg.Logger = store, superuser, log
-		cfg.Connect = stock.Connector(store, log)
+		cfg.Connect = stock.SecureConnector(store, elastic.Credentials{Keys: running(cmd).Guard.Keys}, log)
 		c, err := elastic.Start(cfg)
 		if err != nil {
 			return err

@@ -14,9 +14,6 @@ import (
 	"github.com/watershed-fs/watershed/internal/splice"
 )
 
-// BalancerProtocol is what Apache's NameNodes serve to their own tools. A built-in one does not know it.
-const BalancerProtocol = "org.apache.hadoop.hdfs.server.protocol.NamenodeProtocol"
-
 // Identity is what a subcluster says of itself.
 type Identity struct {
 	BuiltIn bool
@@ -24,31 +21,21 @@ type Identity struct {
 	Pool string
 }
 
-// Identify finds out what kind of subcluster the target is. It speaks only Hadoop
-// RPC, as Apache's NameNodes log a warning for anything else.
-func (t Target) Identify(ctx context.Context) (id Identity, err error) {
-	for _, addr := range t.Addrs {
-		if id, err = t.identify(ctx, addr); err == nil {
-			return id, nil
-		}
-	}
-	return id, fmt.Errorf("no NameNode answers at %s: %w", t, err)
-}
-
-// identify makes the call with which a stock DataNode begins.
+// Identify finds out what kind of subcluster the target is, by the call with which a
+// stock DataNode begins. It speaks only Hadoop RPC, as Apache's NameNodes log a
+// warning for anything else.
 //
 //	reply  1 { 3 block pool }
-func (t Target) identify(ctx context.Context, addr string) (Identity, error) {
-	conn, err := hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: t.User}, Login: t.Login, Protocol: BalancerProtocol})
-	if err != nil {
-		return Identity{}, err
-	}
-	defer conn.Close()
-	reply, err := conn.Do(ctx, &hadooprpc.Request{Method: "versionRequest"})
+func (t Target) Identify(ctx context.Context) (Identity, error) {
+	c := t.hdfs()
+	defer c.Close()
+	reply, err := c.AskAsBalancer(ctx, "versionRequest", nil)
 	if refusal, ok := errors.AsType[*hadooprpc.Error](err); ok && refusal.Class != hadooprpc.Retriable {
 		return Identity{BuiltIn: refusal.Class == hadooprpc.NoSuchProtocol}, nil
+	} else if err != nil {
+		return Identity{}, fmt.Errorf("no NameNode answers at %s: %w", t, err)
 	}
-	return Identity{Pool: string(splice.Bytes(splice.Bytes(reply, 1), 3))}, err
+	return Identity{Pool: string(splice.Bytes(splice.Bytes(reply, 1), 3))}, nil
 }
 
 // Pool returns the ID of the target's block pool.

@@ -9,9 +9,7 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
-	"github.com/watershed-fs/watershed/internal/nnadmin"
 	"github.com/watershed-fs/watershed/internal/splice"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
@@ -120,21 +118,9 @@ func (c *cluster) blocksOn(ctx context.Context, node *hdfspb.DatanodeID, bytes i
 	if err != nil {
 		return nil, err
 	}
-	request := &hadooprpc.Request{Method: "getBlocks", Body: splice.AppendVarint(splice.AppendVarint(splice.AppendBytes(nil, 1, named), 2, uint64(bytes)), 3, 0)}
-	for _, addr := range c.record.NameNodes {
-		var conn *hadooprpc.Client
-		conn, err = hadooprpc.Dial(ctx, addr, hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: nnadmin.BalancerProtocol})
-		if err != nil {
-			continue
-		}
-		var reply []byte
-		reply, err = conn.Do(ctx, request)
-		if conn.Close(); err == nil {
-			for _, b := range splice.All(splice.Bytes(reply, 1), 1) {
-				ids = append(ids, splice.Varint(splice.Bytes(b, 1), 1))
-			}
-			break
-		}
+	reply, err := c.client.AskAsBalancer(ctx, "getBlocks", splice.AppendVarint(splice.AppendVarint(splice.AppendBytes(nil, 1, named), 2, uint64(bytes)), 3, 0))
+	for _, b := range splice.All(splice.Bytes(reply, 1), 1) {
+		ids = append(ids, splice.Varint(splice.Bytes(b, 1), 1))
 	}
 	return ids, err
 }

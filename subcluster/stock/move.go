@@ -75,7 +75,7 @@ func (c *cluster) replace(ctx context.Context, b *hdfspb.LocatedBlock, to *hdfsp
 		return 2
 	}
 	for _, source := range slices.SortedStableFunc(slices.Values(b.Locations), func(a, b *hdfspb.DatanodeInfo) int { return rank(a) - rank(b) }) {
-		if err = datatransfer.ReplaceBlock(ctx, datatransfer.Addr(to), b, source, m.From); err == nil {
+		if err = c.client.ReplaceBlock(ctx, b, source, to, m.From); err == nil {
 			return nil
 		}
 	}
