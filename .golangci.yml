@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak, packaging]
+  build-tags: [soak, packaging, spark]
 
 linters:
   default: standard

@@ -24,7 +24,7 @@ NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
 CHECKERS := .tools/checkers-$(KUBERNETES_VALIDATE_VERSION)-$(HADOLINT_VERSION)
 install = GOBIN="$(CURDIR)/$(@D)" go install
 
-.PHONY: build install dist run test test-short test-deploy soak fuzz bench lint generate clean help
+.PHONY: build install dist run test test-short test-deploy test-spark screenshot soak fuzz bench lint generate clean help
 
 build: ## Write bin/watershed
 	go build -ldflags "-X main.version=$(VERSION)" -o bin/watershed ./cmd/watershed
@@ -50,6 +50,14 @@ test-short: ## Run the tests that need only Go
 test-deploy: $(CHECKERS)/bin/hadolint ## Install the packages in a temporary folder, and check the files in deploy/
 	@deploy/setup.sh deploy
 	PATH="$(CURDIR)/$(CHECKERS)/bin:$$PATH" go test -tags packaging -count 1 -timeout 30m -run Packaging ./integration
+
+test-spark: ## Run a Spark job on a table that is being moved (fetches Spark from Maven)
+	@deploy/setup.sh test
+	go test -tags spark -count 1 -timeout 30m -v ./integration/spark
+
+screenshot: ## Remake docs/dashboard.png
+	@deploy/setup.sh test
+	go test ./router/dashboard -count 1 -run BrowserDuring -picture "$(CURDIR)/docs/dashboard.png"
 
 soak: ## Run every test, and the long ones too
 	@deploy/setup.sh test

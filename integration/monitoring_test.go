@@ -79,6 +79,11 @@ func TestEveryRoleIsWatchedAndEveryNamedMetricExists(t *testing.T) {
 		return strings.Contains(page, "watershed_subcluster_capacity_bytes")
 	})
 
+	for path, want := range map[string]string{"/": "Dashboard:", "/dashboard/": "<html", "/webhdfs/v1/?op=LISTSTATUS": `"pathSuffix":"f"`} {
+		_, page := fetchPage(t, router.HTTP, path)
+		wantPhrases(t, page, want)
+	}
+
 	var all string
 	for role, p := range roles {
 		for path, want := range map[string]int{"/healthz": http.StatusOK, "/readyz": http.StatusOK, "/debug/pprof/": http.StatusNotFound} {

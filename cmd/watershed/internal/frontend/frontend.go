@@ -7,12 +7,10 @@ import (
 	"errors"
 	"net"
 	"net/http"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 
@@ -21,6 +19,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/router"
 	"github.com/watershed-fs/watershed/router/admin"
+	"github.com/watershed-fs/watershed/router/dashboard"
 )
 
 const startTimeout = time.Minute
@@ -42,13 +41,14 @@ type Config struct {
 
 // Frontend is the running routers and their ports.
 type Frontend struct {
-	cfg      Config
-	ports    *Ports
-	routers  pool
-	admin    *grpc.Server
-	http     *http.Server
-	draining atomic.Bool
-	serving  sync.WaitGroup
+	cfg       Config
+	ports     *Ports
+	routers   pool
+	admin     *grpc.Server
+	http      *http.Server
+	dashboard *dashboard.Dashboard // nil if http is
+	draining  atomic.Bool
+	serving   sync.WaitGroup
 }
 
 // Start returns once clients are served. It takes over the ports.
@@ -77,11 +77,7 @@ func Start(ctx context.Context, ports *Ports, cfg Config) (*Frontend, error) {
 		}
 	})
 	if ports.http != nil {
-		cfg.Monitor.Require(f.ready)
-		for i, r := range f.routers {
-			prometheus.WrapRegistererWith(prometheus.Labels{"router": strconv.Itoa(i)}, cfg.Monitor).MustRegister(r.Collector())
-		}
-		f.http = ServeHTTP(ports.http, cfg.HTTPS, f.pages(), log)
+		f.startPages(log)
 	}
 	return f, nil
 }
@@ -114,6 +110,10 @@ func (f *Frontend) Stop() {
 	f.ports.hdfs.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), f.cfg.DrainTimeout)
 	defer cancel()
+	if f.http != nil { // A router lets go of a quiet connection, as an upload's is.
+		f.dashboard.Close()
+		_ = f.http.Shutdown(ctx) // What is left after the timeout is closed below.
+	}
 	var leaving sync.WaitGroup
 	for _, r := range f.routers {
 		leaving.Go(func() { r.Shutdown(ctx) })
