@@ -43,6 +43,8 @@ type Config struct {
 	Grace     time.Duration
 	Bandwidth int64
 	Workers   int
+	// BatchWindow, unless zero, has the copier's large blocks placed in batches, the files nearest their end first.
+	BatchWindow time.Duration
 	// DistCp is the command that runs it; "hadoop distcp" if empty.
 	DistCp []string
 	// Lease is how long a standby waits for a leader that has gone silent.
@@ -73,6 +75,8 @@ func (c *Config) complete() error {
 		return fmt.Errorf("the rebalancer's lease of %v is shorter than a second", c.Lease)
 	case c.PlanTime < 0:
 		return errors.New("the time for planning is negative")
+	case c.BatchWindow < 0 || c.BatchWindow > time.Second:
+		return fmt.Errorf("the batch window is from 0 to 1s, as a cut-over's last blocks wait for it too, not %v", c.BatchWindow)
 	case c.LoadWindow < 0:
 		return errors.New("the load window is negative")
 	}
@@ -100,6 +104,7 @@ func Start(ctx context.Context, config Config) (*Rebalancer, error) {
 	}
 	r.subclusters = newSubclusters(config)
 	ctx, r.stop = context.WithCancel(context.Background())
+	r.running.Go(func() { r.subclusters.steer(ctx) })
 	// A standby measures load too, so that it can plan as soon as it leads.
 	r.running.Go(func() {
 		r.persist(ctx, "follow the routers' reports", func() error {

@@ -7,12 +7,14 @@ import (
 	"io/fs"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/sasl"
+	"github.com/watershed-fs/watershed/internal/steer"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/rebalancer/internal/survey"
 	"github.com/watershed-fs/watershed/statestore"
@@ -21,9 +23,11 @@ import (
 // subclusters are the rebalancer's connections, which follow the subclusters'
 // records. They serve as change.NameNodes and as survey.Source.
 type subclusters struct {
-	store     *statestore.Store
-	superuser string
-	login     *sasl.Login
+	store       *statestore.Store
+	superuser   string
+	login       *sasl.Login
+	steering    *steer.Steering
+	batchWindow time.Duration
 
 	mu      sync.Mutex
 	version int64 // of the State that set and clients match
@@ -32,10 +36,12 @@ type subclusters struct {
 }
 
 func newSubclusters(c Config) *subclusters {
-	return &subclusters{
+	s := &subclusters{
 		store: c.Store, superuser: c.Superuser, login: c.Login, clients: map[string]*hdfsclient.Client{},
 		set: upstream.NewSet(upstream.Options{Superuser: c.Superuser, Login: c.Login, Logger: c.Logger}),
 	}
+	s.steering, s.batchWindow = &steer.Steering{Store: c.Store, Upstream: s.set, Logger: c.Logger}, c.BatchWindow
+	return s
 }
 
 // refresh needs mu.
@@ -62,7 +68,9 @@ func (s *subclusters) client(name string) (*hdfsclient.Client, error) {
 		if err != nil {
 			return nil, err
 		}
-		s.clients[name] = hdfsclient.New(hdfsclient.Options{Addrs: sc.NameNodes, User: cmp.Or(sc.Superuser, s.superuser), Login: s.login})
+		s.clients[name] = hdfsclient.New(hdfsclient.Options{
+			Addrs: sc.NameNodes, User: cmp.Or(sc.Superuser, s.superuser), Login: s.login, Place: s.steering.Placer(name, s.batchWindow).Place,
+		})
 	}
 	return s.clients[name], nil
 }

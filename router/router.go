@@ -28,11 +28,11 @@ import (
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/steer"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/gate"
 	"github.com/watershed-fs/watershed/router/internal/guard"
 	"github.com/watershed-fs/watershed/router/internal/namespace"
-	"github.com/watershed-fs/watershed/router/internal/steer"
 	"github.com/watershed-fs/watershed/statestore"
 )
 

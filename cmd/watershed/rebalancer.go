@@ -21,6 +21,7 @@ func rebalancerFlags(flags *pflag.FlagSet) func() rebalancer.Config {
 	flags.DurationVar(&cfg.Grace, "grace", rebalancer.DefaultGrace, "how long a moved folder's source is kept for its readers")
 	settings.RateVar(flags, &cfg.Bandwidth, "move-bandwidth", "the most that a move copies each second (default: no limit)")
 	flags.IntVar(&cfg.Workers, "move-workers", 0, "`number` of files that a move copies at once (default: the copier's own)")
+	flags.DurationVar(&cfg.BatchWindow, "batch-window", 0, "time over which a move's large blocks are gathered, and placed for the fewest remaining first (default: placed at once)")
 	distCp := flags.String("distcp", "hadoop distcp", "the `command` that runs DistCp, split at spaces")
 	flags.DurationVar(&cfg.FollowAfter, "follow-after", rebalancer.DefaultFollowAfter, "how long what was renamed across subclusters must be quiet before its data follows; never if negative")
 	flags.DurationVar(&cfg.LoadWindow, "load-window", 5*time.Minute, "the time over which a folder's load is averaged")

@@ -13,7 +13,7 @@ import (
 )
 
 func newSim() *cobra.Command {
-	return group("sim", "Try Watershed's policies on a workload, with no cluster", newSimRebalance(), newSimElastic())
+	return group("sim", "Try Watershed's policies on a workload, with no cluster", newSimRebalance(), newSimElastic(), newSimNetwork(), newSimHarvest())
 }
 
 func newSimRebalance() *cobra.Command {

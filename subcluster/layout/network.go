@@ -32,6 +32,7 @@ const (
 type Network struct {
 	mu    sync.Mutex
 	hosts map[string]*estimate // by node
+	tree  topology             // kept between decisions, as it seldom changes
 }
 
 // An estimate is of one host's link, in bytes per second.
@@ -43,15 +44,16 @@ type estimate struct {
 	claimed [2]float64
 }
 
-func (e *estimate) silent(now time.Time) bool { return now.Sub(e.heard) > silentAfter }
-
 // Report takes in a node's rates, and ends the hysteresis on its link. Call it
 // every ReportEvery. A nil link makes the node one that is not measured.
 func (n *Network) Report(id string, link *state.Link, now time.Time) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if link == nil || link.Capacity <= 0 {
-		delete(n.hosts, id)
+		if n.hosts[id] != nil {
+			delete(n.hosts, id)
+			n.tree = topology{}
+		}
 		return
 	}
 	if n.hosts == nil {
@@ -60,12 +62,12 @@ func (n *Network) Report(id string, link *state.Link, now time.Time) {
 	e := n.hosts[id]
 	if e == nil {
 		e = &estimate{heard: now}
-		n.hosts[id] = e
+		n.hosts[id], n.tree = e, topology{}
 	}
 	capacity := float64(link.Capacity)
 	for direction, measured := range [2]float64{rx: link.Received, tx: link.Sent} {
 		old := min(e.used[direction], capacity)
-		if e.silent(now) { // Each report that was missed counts as one of a full link.
+		if now.Sub(e.heard) > silentAfter { // Each report that was missed counts as one of a full link.
 			old = capacity - (capacity-old)*math.Pow(1-smoothing, float64(now.Sub(e.heard)/ReportEvery-1))
 		}
 		if !(measured >= 0 && measured <= capacity) {
@@ -80,7 +82,7 @@ func (n *Network) Report(id string, link *state.Link, now time.Time) {
 // the next report, or all that is spare if that is less.
 func (e *estimate) claim(direction int, size int64, now time.Time) (added float64) {
 	untilReport := min(max(ReportEvery-now.Sub(e.heard), ReportEvery/10), ReportEvery)
-	added = min(float64(e.Capacity)-e.used[direction], float64(size)/untilReport.Seconds())
+	added = min(max(float64(e.Capacity)-e.used[direction], 0), float64(size)/untilReport.Seconds())
 	if e.Disk > 0 {
 		added = min(added, float64(e.Disk))
 	}

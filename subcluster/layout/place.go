@@ -27,6 +27,12 @@ type Node struct {
 	Load int
 }
 
+// maxDrift is how far, as a part of its capacity, racks and links may take a
+// node's usage from the mean. HDFS's balancer steps in at twice that.
+const maxDrift = 0.05
+
+func (n *Node) usage() float64 { return 1 - float64(n.Free)/float64(max(n.Capacity, n.Free, 1)) }
+
 // Request asks for more replicas of one block. Nodes are named by ID.
 type Request struct {
 	Count int
@@ -59,8 +65,13 @@ func Place(nodes []Node, req Request, random *rand.Rand) []int {
 }
 
 func newPlacement(nodes []Node, req Request) *placement {
-	p := &placement{nodes: nodes, req: req}
-	for i, n := range nodes {
+	p := &placement{nodes: nodes, req: req, eligible: make([]int, 0, len(nodes))}
+	var active float64
+	for i := range nodes {
+		n := &nodes[i]
+		if n.Active {
+			p.meanUsage, active = p.meanUsage+n.usage(), active+1
+		}
 		switch {
 		case slices.Contains(req.Holders, n.ID):
 			p.holders = append(p.holders, i)
@@ -68,6 +79,7 @@ func newPlacement(nodes []Node, req Request) *placement {
 			p.eligible = append(p.eligible, i)
 		}
 	}
+	p.meanUsage /= max(active, 1)
 	return p
 }
 
@@ -92,6 +104,8 @@ type placement struct {
 	holders  []int     // old and newly chosen
 	eligible []int     // in order
 	links    *topology // nil if they have no say
+	// meanUsage is that of the active nodes.
+	meanUsage float64
 }
 
 // A shortlist is the nodes that are still in the running for one replica.
@@ -101,16 +115,21 @@ type shortlist struct {
 }
 
 // prefer keeps the nodes that suit, if there are any.
-func (s *shortlist) prefer(suits func(Node) bool) bool {
-	return s.preferIndex(func(i int) bool { return suits(s.nodes[i]) })
+func (s *shortlist) prefer(suits func(*Node) bool) bool {
+	return s.preferIndex(func(i int) bool { return suits(&s.nodes[i]) })
 }
 
 func (s *shortlist) preferIndex(suits func(int) bool) bool {
-	if !slices.ContainsFunc(s.set, suits) {
-		return false
+	kept := s.set[:0] // Nothing is overwritten unless something suits.
+	for _, i := range s.set {
+		if suits(i) {
+			kept = append(kept, i)
+		}
 	}
-	s.set = slices.DeleteFunc(s.set, func(i int) bool { return !suits(i) })
-	return true
+	if len(kept) > 0 {
+		s.set = kept
+	}
+	return len(kept) > 0
 }
 
 // shortlist starts the choice of the next replica, and reports whether a favor
@@ -122,10 +141,10 @@ func (p *placement) shortlist(last bool) (s shortlist, settled bool) {
 		s.prefer(tenantIsCalm)
 	}
 	if last {
-		s.prefer(p.addsSecondRack)
+		p.reachSecondRack(&s)
 	}
 	for _, id := range p.req.Favored {
-		if s.prefer(func(n Node) bool { return n.ID == id }) {
+		if s.prefer(func(n *Node) bool { return n.ID == id }) {
 			return s, true
 		}
 	}
@@ -136,49 +155,57 @@ func (p *placement) shortlist(last bool) (s shortlist, settled bool) {
 func (p *placement) candidates(last bool) []int {
 	s, settled := p.shortlist(last)
 	if !settled {
-		s.prefer(p.addsSecondRack)
+		p.reachSecondRack(&s)
 		s.prefer(p.roomy)
-		s.prefer(p.isWriter)
+		if len(p.holders) == 0 {
+			s.prefer(p.isWriter)
+		}
 		p.diversify(&s)
 	}
 	return s.set
 }
 
-// diversify prefers a tenant, and then a rack, that has no replica yet.
+// diversify prefers a tenant, and then a rack, that has no replica yet. A small
+// rack would so get every block, and is therefore not sought once it is ahead.
 func (p *placement) diversify(s *shortlist) {
 	if len(p.holders) > 0 {
 		s.prefer(p.addsTenant)
-		s.prefer(p.addsRack)
+		s.preferIndex(func(i int) bool { return p.addsRack(&p.nodes[i]) && !p.ahead(i) })
 	}
 }
 
-func tenantIsCalm(n Node) bool { return !n.TenantBusy }
+func (p *placement) ahead(i int) bool { return p.nodes[i].usage() > p.meanUsage+maxDrift }
 
-func (p *placement) roomy(n Node) bool { return n.Free-n.Promised >= p.req.Size }
+func tenantIsCalm(n *Node) bool { return !n.TenantBusy }
 
-func (p *placement) isWriter(n Node) bool {
+func (p *placement) roomy(n *Node) bool { return n.Free-n.Promised >= p.req.Size }
+
+func (p *placement) isWriter(n *Node) bool {
 	return len(p.holders) == 0 && p.req.WriterHost != "" && n.Host == p.req.WriterHost
 }
 
-func (p *placement) addsSecondRack(n Node) bool {
+// reachSecondRack prefers another rack while the holders are all on one.
+func (p *placement) reachSecondRack(s *shortlist) {
 	if len(p.holders) == 0 {
-		return false
+		return
 	}
 	rack := p.nodes[p.holders[0]].Rack
-	return n.Rack != rack && !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Rack != rack })
+	if !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Rack != rack }) {
+		s.prefer(func(n *Node) bool { return n.Rack != rack })
+	}
 }
 
-func (p *placement) addsRack(n Node) bool {
+func (p *placement) addsRack(n *Node) bool {
 	return !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Rack == n.Rack })
 }
 
-func (p *placement) addsTenant(n Node) bool {
+func (p *placement) addsTenant(n *Node) bool {
 	return n.Tenant == "" || !slices.ContainsFunc(p.holders, func(i int) bool { return p.nodes[i].Tenant == n.Tenant })
 }
 
 // weight is a candidate's share of the draw. Nodes fill in step, and a busy one is spared.
 func (p *placement) weight(i int) float64 {
-	n := p.nodes[i]
+	n := &p.nodes[i]
 	return float64(max(n.Free, 1)) / float64(1+max(n.Load, 0))
 }
 

@@ -28,13 +28,13 @@ func (g *Guide) Pick(holders []Node, r Read, now time.Time) int {
 	for i := range s.set {
 		s.set[i] = i
 	}
-	s.prefer(func(n Node) bool { return n.Active })
-	s.prefer(func(n Node) bool { return !g.IsParked(n.ID) })
+	s.prefer(func(n *Node) bool { return n.Active })
+	s.prefer(func(n *Node) bool { return !g.IsParked(n.ID) })
 	s.prefer(tenantIsCalm)
 	if g.owner != nil {
-		s.prefer(func(n Node) bool { return g.owner[n.ID] == chain })
+		s.prefer(func(n *Node) bool { return g.owner[n.ID] == chain })
 	}
-	s.prefer(func(n Node) bool { return n.Host == r.ReaderHost })
+	s.prefer(func(n *Node) bool { return n.Host == r.ReaderHost })
 
 	d := &g.datasets[chain]
 	cost := func(i int) float64 { return *g.count(holders[i].ID) }

@@ -6,10 +6,6 @@ import (
 	"time"
 )
 
-// maxDrift is how far, as a part of its capacity, the links may take a node's
-// usage from the mean. HDFS's balancer steps in at twice that.
-const maxDrift = 0.05
-
 // watchLinks has the placement go by its request's Network, if the block is
 // large enough and there are estimates. Call done when it is over.
 func (p *placement) watchLinks(now time.Time) (done func()) {
@@ -31,7 +27,7 @@ func (p *placement) nextHop(last bool) hop {
 	case len(p.holders) > 0:
 		return hop{from: p.holders[len(p.holders)-1], relays: !last}
 	}
-	return hop{from: slices.IndexFunc(p.nodes, p.isWriter), relays: !last}
+	return hop{from: slices.IndexFunc(p.nodes, func(n Node) bool { return p.isWriter(&n) }), relays: !last}
 }
 
 // drawByLinks is draw among the candidates that the block would reach fastest.
@@ -39,24 +35,14 @@ func (p *placement) nextHop(last bool) hop {
 // above the mean is passed over, and one below it keeps its usual chance.
 func (p *placement) drawByLinks(set []int, last bool, random *rand.Rand) int {
 	usual := p.draw(set, random)
-	if p.links == nil || len(set) == 1 {
-		return usual
-	}
-	var mean, count float64
-	for i := range p.nodes {
-		if p.nodes[i].Active {
-			mean, count = mean+p.nodes[i].usage(), count+1
-		}
-	}
-	if mean /= count; p.nodes[usual].usage() < mean-maxDrift {
+	if p.links == nil || len(set) == 1 || p.nodes[usual].usage() < p.meanUsage-maxDrift {
 		return usual
 	}
 	s := shortlist{p.nodes, set}
-	s.preferIndex(func(i int) bool { return p.nodes[i].usage() <= mean+maxDrift })
-	return p.draw(p.links.descend(s.set, p.nextHop(last)), random)
+	s.preferIndex(func(i int) bool { return !p.ahead(i) })
+	p.links.aim(p.nextHop(last))
+	return p.draw(p.links.descend(s.set), random)
 }
-
-func (n *Node) usage() float64 { return 1 - float64(n.Free)/float64(max(n.Capacity, n.Free, 1)) }
 
 // avoidCongestion drops the candidates that the block would reach at under half
 // the speed of the best, unless they are due. It is for the equal-work layout,
@@ -65,11 +51,12 @@ func (p *placement) avoidCongestion(s *shortlist, last bool, due func(int) bool)
 	if p.links == nil {
 		return
 	}
-	h, best := p.nextHop(last), 0.0
+	p.links.aim(p.nextHop(last))
+	var best float64
 	for _, i := range s.set {
 		if _, eligible := slices.BinarySearch(p.eligible, i); eligible {
-			best = max(best, p.links.rate(i, h))
+			best = max(best, p.links.rate(i))
 		}
 	}
-	s.preferIndex(func(i int) bool { return p.links.rate(i, h) >= best/2 || due != nil && due(i) })
+	s.preferIndex(func(i int) bool { return p.links.rate(i) >= best/2 || due != nil && due(i) })
 }

@@ -11,6 +11,11 @@ import (
 // maxOwed bounds how many replicas a draw tries to make up for.
 const maxOwed = 8
 
+// racksPerReplica is how many racks it takes for every replica to be given its
+// own. With fewer, that would tie the same few nodes together, and a small
+// subcluster's reads could not be shared evenly. Two racks are kept to all the same.
+const racksPerReplica = 2
+
 // Place is the package's Place, by the layout. Nodes should include the parked ones.
 //
 // The first replica goes to the least loaded node of the offload set, or to the
@@ -23,14 +28,20 @@ const maxOwed = 8
 func (g *Guide) Place(nodes []Node, req Request, now time.Time, random *rand.Rand) []int {
 	w := writing{Guide: g, placement: newPlacement(nodes, req), chain: g.begin(req.Dataset, now), random: random}
 	defer g.mu.Unlock()
-	w.eligible = slices.DeleteFunc(w.eligible, func(i int) bool { return g.IsParked(nodes[i].ID) })
+	if len(g.Parked)+len(g.Shape.Leaving) > 0 {
+		w.eligible = slices.DeleteFunc(w.eligible, func(i int) bool { return g.IsParked(nodes[i].ID) || g.IsLeaving(nodes[i].ID) })
+	}
 	defer w.watchLinks(now)()
 	choose := func(last bool) int { return w.drawByLinks(w.candidates(last), last, random) }
 	if !g.even() {
 		w.spot = make([]int, len(nodes))
+		racks := map[string]bool{}
 		for i, n := range nodes {
-			w.spot[i] = g.position(w.chain, n.ID)
+			if w.spot[i] = g.position(w.chain, n.ID); len(racks) < racksPerReplica*len(g.tiers) {
+				racks[n.Rack] = true
+			}
 		}
+		w.manyRacks = len(racks) == racksPerReplica*len(g.tiers)
 		w.tier, choose = w.firstEmptyTier(), w.choose
 	}
 	return w.fill(func(last bool) int {
@@ -51,6 +62,8 @@ type writing struct {
 	spot   []int // each node's position in the chain
 	tier   int   // the next to fill after the first
 	random *rand.Rand
+	// manyRacks is set if there are racksPerReplica.
+	manyRacks bool
 }
 
 func (w *writing) inOffloadSet(i int) bool { return w.takesFirst(w.chain, w.spot[i]) }
@@ -74,11 +87,11 @@ func (w *writing) choose(last bool) int {
 	if !s.prefer(w.roomy) {
 		// The block may well stay small, but not so small as to fit anywhere.
 		most := w.nodes[slices.MaxFunc(s.set, func(a, b int) int { return cmp.Compare(w.nodes[a].Free, w.nodes[b].Free) })].Free
-		s.prefer(func(n Node) bool { return n.Free >= most/4 })
+		s.prefer(func(n *Node) bool { return n.Free >= most/4 })
 	}
 	if !slices.ContainsFunc(w.holders, w.inOffloadSet) && s.preferIndex(w.inOffloadSet) {
 		s.prefer(w.isWriter)
-		w.diversify(&s)
+		s.prefer(w.addsTenant)
 		w.avoidCongestion(&s, last, nil)
 		return w.leastLoaded(s.set)
 	}
@@ -92,7 +105,9 @@ func (w *writing) choose(last bool) int {
 	if w.enoughOutside() {
 		s.preferIndex(func(i int) bool { return !w.inOffloadSet(i) })
 	}
-	s.prefer(w.addsRack)
+	if w.manyRacks {
+		w.diversify(&s)
+	}
 	w.avoidCongestion(&s, last, nil)
 	return w.leastLoaded(s.set)
 }
@@ -116,19 +131,17 @@ func (w *writing) drawFromTier(last bool) (target int, ok bool) {
 		return 0, false
 	}
 	if last {
-		s.prefer(w.addsSecondRack)
+		w.reachSecondRack(&s)
 	}
 	if tier == 1 && w.groups > 1 {
 		first := slices.MinFunc(w.holders, func(a, b int) int { return w.spot[a] - w.spot[b] })
 		s.preferIndex(func(i int) bool { return w.spot[i]%w.groups == w.spot[first]%w.groups })
 	}
 	s.prefer(w.addsTenant)
-	// A rack of its own and a clear link give way to a node that has fallen far behind.
-	due := func(i int) bool { return owed[w.spot[i]] >= maxOwed/2 }
-	if slices.ContainsFunc(s.set, func(i int) bool { return w.addsRack(w.nodes[i]) }) {
-		s.preferIndex(func(i int) bool { return w.addsRack(w.nodes[i]) || due(i) })
+	if w.manyRacks {
+		s.preferIndex(func(i int) bool { return w.addsRack(&w.nodes[i]) && owed[w.spot[i]] > -maxOwed/2 })
 	}
-	w.avoidCongestion(&s, last, due)
+	w.avoidCongestion(&s, last, func(i int) bool { return owed[w.spot[i]] >= maxOwed/2 })
 	target = draw(s.set, func(i int) float64 { return weights[w.spot[i]] * math.Exp2(2*owed[w.spot[i]]) }, w.random)
 	for position, weight := range weights {
 		owed[position] = min(owed[position]+weight, maxOwed)

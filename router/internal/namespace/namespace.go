@@ -13,10 +13,10 @@ import (
 	"github.com/watershed-fs/watershed/internal/change"
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/internal/steer"
 	"github.com/watershed-fs/watershed/internal/upstream"
 	"github.com/watershed-fs/watershed/router/internal/calls"
 	"github.com/watershed-fs/watershed/router/internal/gate"
-	"github.com/watershed-fs/watershed/router/internal/steer"
 )
 
 // Store is the part of the state store that calls need.

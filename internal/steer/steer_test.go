@@ -31,7 +31,7 @@ func steering(parked ...string) *Steering {
 		live, l.Chains[0] = append(live, info(i)), append(l.Chains[0], info(i).Id.GetUuid())
 	}
 	s, h := new(Steering), new(helm)
-	h.view.Store(newView(l, live, 128<<20))
+	h.update(func() { h.report = &report{guide: layout.NewGuide(l), live: live, blockSize: 128 << 20} })
 	s.helms.Store("a", h)
 	return s
 }

@@ -59,16 +59,31 @@ func (v *view) orderFile(file *hdfspb.LocatedBlocks, read layout.Read) {
 				break
 			}
 			id := n.GetId().GetUuid()
-			holders = append(holders, layout.Node{ID: id, Host: n.GetId().GetIpAddr(), Active: !v.silent[id]})
+			holders = append(holders, layout.Node{ID: id, Host: n.GetId().GetIpAddr(), Active: !v.silent[id], TenantBusy: v.busy[id]})
 		}
 		if len(holders) == 0 {
 			continue
 		}
-		best := holders[v.guide.Pick(holders, read, now)].ID
-		if promote(b, best); isLast {
-			promote(file.LastBlock, best)
+		for _, n := range slices.Backward(leaders(holders, v.guide.Pick(holders, read, now))) {
+			if promote(b, n.ID); isLast {
+				promote(file.LastBlock, n.ID)
+			}
 		}
 	}
+}
+
+// leaders returns the holders that should come first: the best, and then all
+// that must precede one whose tenant is busy.
+func leaders(holders []layout.Node, best int) []layout.Node {
+	first := []layout.Node{holders[best]}
+	if slices.ContainsFunc(holders, func(n layout.Node) bool { return n.TenantBusy }) {
+		for i, n := range holders {
+			if i != best && n.Active && !n.TenantBusy {
+				first = append(first, n)
+			}
+		}
+	}
+	return first
 }
 
 // promote makes a node the first in all of a block's parallel lists, or in none.

@@ -25,14 +25,30 @@ func (s *Steering) Request(subcluster, method string, body []byte, client netip.
 	if v == nil {
 		return body
 	}
+	if method == "addBlock" {
+		return v.addBlock(body, client.Unmap().String(), v.blockSize)
+	}
+	// A writer fails if its pipeline cannot be mended, so a busy node will do when there are few others.
+	return v.exclude(body, v.calm > 2*v.layout.Shape.Replication)
+}
+
+func (v *view) exclude(body []byte, busy bool) []byte {
 	steered := bytes.Clone(body)
 	for _, node := range v.leaving {
 		steered = splice.AppendBytes(steered, excludedField, node)
 	}
-	if method == "addBlock" {
-		for _, address := range v.favor(body, client.Unmap().String()) {
-			steered = splice.AppendBytes(steered, favoredField, address)
+	if busy {
+		for _, node := range v.yielding {
+			steered = splice.AppendBytes(steered, excludedField, node)
 		}
+	}
+	return steered
+}
+
+func (v *view) addBlock(body []byte, client string, size int64) []byte {
+	steered := v.exclude(body, true)
+	for _, address := range v.favor(body, client, size) {
+		steered = splice.AppendBytes(steered, favoredField, address)
 	}
 	return steered
 }
@@ -40,12 +56,12 @@ func (s *Steering) Request(subcluster, method string, body []byte, client netip.
 // favor returns the nodes to name after the client's own. The request does not
 // tell the file's replication, but a NameNode stops when it has enough, and the
 // first replica is the one that the layout depends on.
-func (v *view) favor(body []byte, client string) (addresses []string) {
+func (v *view) favor(body []byte, client string, size int64) (addresses []string) {
 	var call hdfspb.AddBlockRequest
 	if proto.Unmarshal(body, &call) != nil {
 		return nil
 	}
-	req := layout.Request{Count: v.layout.Shape.Replication, Size: v.blockSize, MinSize: 1, Dataset: v.layout.DatasetOf(call.GetSrc())}
+	req := layout.Request{Count: v.layout.Shape.Replication, Size: size, MinSize: 1, Dataset: v.layout.DatasetOf(call.GetSrc()), Network: v.network}
 	for _, name := range call.GetFavoredNodes() {
 		if id, known := v.byName[name]; known {
 			req.Favored = append(req.Favored, id)
