@@ -48,8 +48,12 @@ func (c *Client) CRC(ctx context.Context, blocks []*hdfspb.LocatedBlock, length 
 	return CRC{whole.CRC, whole.Sum}, nil
 }
 
-// FileCRC is CRC for blocks of the file at path, whose tokens may have expired.
+// FileCRC is CRC for blocks of the file at path, whose tokens may be missing or have expired.
 func (c *Client) FileCRC(ctx context.Context, path string, blocks []*hdfspb.LocatedBlock, length int64) (CRC, error) {
+	blocks, err := c.withTokens(ctx, path, blocks)
+	if err != nil {
+		return CRC{}, err
+	}
 	return renewing(ctx, c, path, blocks, func(blocks []*hdfspb.LocatedBlock) (CRC, error) { return c.CRC(ctx, blocks, length) })
 }
 

@@ -64,6 +64,7 @@ type Client struct {
 	leases   leases
 
 	dialer    datatransfer.Dialer
+	tokenless sync.Map // whether it issues no block tokens, by pool
 	dataKey   recent[transferpb.EncryptionKey]
 	blockKeys recent[transferpb.BlockKeys]
 

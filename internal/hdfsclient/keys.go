@@ -113,36 +113,3 @@ func (c *Client) AskAsBalancer(ctx context.Context, method string, request []byt
 	}
 	return reply, err
 }
-
-// withNewTokens returns blocks of a file with tokens to read them, in place of
-// tokens that have expired or were for writing.
-func (c *Client) withNewTokens(ctx context.Context, path string, blocks []*hdfspb.LocatedBlock) ([]*hdfspb.LocatedBlock, error) {
-	status, err := c.Locate(ctx, path)
-	if err != nil {
-		return nil, err
-	}
-	tokens := map[uint64]*hdfspb.Token{}
-	for _, b := range allBlocks(status.Blocks) {
-		tokens[b.GetBlock().GetBlockId()] = b.GetToken()
-	}
-	renewed := make([]*hdfspb.LocatedBlock, len(blocks))
-	for i, b := range blocks {
-		renewed[i] = proto.CloneOf(b)
-		if renewed[i].Token = tokens[b.GetBlock().GetBlockId()]; renewed[i].Token == nil {
-			return nil, pathError("read", path, ErrChanged)
-		}
-	}
-	return renewed, nil
-}
-
-// renewing calls use with blocks of a file, and once more with new tokens if a DataNode refuses theirs.
-func renewing[T any](ctx context.Context, c *Client, path string, blocks []*hdfspb.LocatedBlock, use func([]*hdfspb.LocatedBlock) (T, error)) (T, error) {
-	result, err := use(blocks)
-	if !datatransfer.BadToken(err) {
-		return result, err
-	}
-	if blocks, err = c.withNewTokens(ctx, path, blocks); err != nil {
-		return result, err
-	}
-	return use(blocks)
-}

@@ -59,6 +59,7 @@ func (c *Client) Open(ctx context.Context, path string) (*Reader, error) {
 	if located == nil {
 		return nil, pathError("open", path, fs.ErrNotExist)
 	}
+	c.noteTokens(located)
 	return c.OpenLocated(ctx, path, newStatus(&hdfspb.FileStatus{
 		FileType: hdfspb.FileType_FILE.Enum(), Length: located.FileLength, Locations: located,
 		EncryptionInfo: located.GetEncryptionInfo(), EcPolicy: located.GetEcPolicy(),
@@ -66,12 +67,16 @@ func (c *Client) Open(ctx context.Context, path string) (*Reader, error) {
 }
 
 // OpenLocated is Open for a status from Locate or ListLocated. It leaves the
-// access time alone, and does NOT check that the user may read the file.
+// access time alone, and need NOT check that the user may read the file.
 func (c *Client) OpenLocated(ctx context.Context, path string, status *Status) (*Reader, error) {
 	if err := plainFile(status); err != nil {
 		return nil, pathError("open", path, err)
 	}
-	r := &Reader{client: c, ctx: ctx, path: path, blocks: allBlocks(status.Blocks), checksum: datatransfer.DefaultChecksum}
+	blocks, err := c.withTokens(ctx, path, allBlocks(status.Blocks))
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{client: c, ctx: ctx, path: path, blocks: blocks, checksum: datatransfer.DefaultChecksum}
 	if n := len(r.blocks); n > 0 {
 		if status.IsOpen() && !status.Blocks.GetIsLastBlockComplete() {
 			visible, err := renewing(ctx, c, path, r.blocks[n-1:], func(last []*hdfspb.LocatedBlock) (int64, error) { return c.visibleLength(ctx, last[0]) })

@@ -78,7 +78,9 @@ func (c *Client) Stat(ctx context.Context, path string) (*Status, error) {
 func (c *Client) Locate(ctx context.Context, path string) (*Status, error) {
 	var response hdfspb.FileStatusResponse
 	request := &hdfspb.GetLocatedFileInfoRequest{Src: &path, NeedBlockToken: new(true)}
-	return c.found(ctx, path, &response, c.callOn(ctx, "getLocatedFileInfo", path, request, &response))
+	err := c.callOn(ctx, "getLocatedFileInfo", path, request, &response)
+	c.noteTokens(response.GetStatus().GetLocations())
+	return c.found(ctx, path, &response, err)
 }
 
 func (c *Client) found(ctx context.Context, path string, response *hdfspb.FileStatusResponse, err error) (*Status, error) {
@@ -104,7 +106,7 @@ func (c *Client) List(ctx context.Context, path string) iter.Seq2[*Status, error
 	return c.list(ctx, path, false)
 }
 
-// ListLocated is List with each file's blocks.
+// ListLocated is List with each file's blocks. A NameNode lists them without tokens.
 func (c *Client) ListLocated(ctx context.Context, path string) iter.Seq2[*Status, error] {
 	return c.list(ctx, path, true)
 }
