@@ -5,11 +5,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/watershed-fs/watershed/internal/state"
 )
 
 // settingPrefixes cover what administrators set, besides subclusters and mounts.
@@ -48,6 +51,12 @@ func CheckSettings(settings map[string]json.RawMessage) error {
 func (s *Store) RestoreSettings(ctx context.Context, settings map[string]json.RawMessage, replace bool) error {
 	// In this order an inventory's pages come before the record that names them.
 	for _, name := range slices.Backward(slices.Sorted(maps.Keys(settings))) {
+		if subcluster, is := strings.CutPrefix(root+name, elasticityPrefix); is {
+			if err := s.restoreElasticity(ctx, subcluster, settings[name], replace); err != nil {
+				return err
+			}
+			continue
+		}
 		var unless []clientv3.Cmp
 		if !replace {
 			unless = append(unless, clientv3.Compare(clientv3.CreateRevision(root+name), "=", 0))
@@ -59,4 +68,22 @@ func (s *Store) RestoreSettings(ctx context.Context, settings map[string]json.Ra
 		}
 	}
 	return nil
+}
+
+// restoreElasticity leaves out the order to commission or decommission, which would be carried out again.
+func (s *Store) restoreElasticity(ctx context.Context, subcluster string, value []byte, replace bool) error {
+	saved, err := decode[state.Elasticity]([]byte(elasticityPrefix+subcluster), value)
+	if err != nil {
+		return err
+	}
+	_, err = s.UpdateElasticity(ctx, subcluster, func(e *state.Elasticity) error {
+		// Merely asking for a layout makes a record, with nothing but a serial.
+		unset := state.Elasticity{Subcluster: subcluster, Serial: e.Serial, Order: e.Order}
+		if replace || reflect.DeepEqual(*e, unset) {
+			*e = *saved
+			e.Subcluster, e.Serial, e.Order = subcluster, unset.Serial, unset.Order
+		}
+		return nil
+	})
+	return err
 }

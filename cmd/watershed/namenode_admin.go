@@ -25,10 +25,15 @@ func superuserFlag(cmd *cobra.Command) (name func(known string) string) {
 func onNameNode(cmd *cobra.Command, run func(target nnadmin.Target, args []string) error) *cobra.Command {
 	addr := cmd.Flags().String("namenode", defaultNameNode, "`address` of the NameNode; \"watershed subcluster ls\" shows it")
 	superuser := superuserFlag(cmd)
+	tlsFlags(cmd)
 	jsonFlag(cmd)
 	cmd.Args = arguments
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		return run(nnadmin.Target{Addrs: []string{*addr}, User: superuser("")}, args)
+		keys, err := loadKeys(cmd, "tls", nil)
+		if err != nil {
+			return err
+		}
+		return run(nnadmin.Target{Addrs: []string{*addr}, User: superuser(""), Keys: keys}, args)
 	}
 	return cmd
 }

@@ -2,6 +2,7 @@ package backup_test
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -20,6 +21,8 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/rebalancer"
 )
+
+var seed = flag.Uint64("seed", 1, "of the random history")
 
 // A world is a federation whose etcd is about to be lost.
 type world struct {
@@ -142,37 +145,37 @@ func TestAStaleBackupFindsFoldersWhereTheyAreNow(t *testing.T) {
 }
 
 func TestAnyBackupOfARandomHistoryRestoresThePresent(t *testing.T) {
-	w := startWorld(t)
-	const seed = 1
-	random := rand.New(rand.NewPCG(seed, seed))
-	// Few names make for nested entries, and for chains of only children.
-	path := func() string {
-		p := []string{"", "/other"}[random.IntN(2)]
-		for range 1 + random.IntN(3) {
-			p += []string{"/a", "/b"}[random.IntN(2)]
-		}
-		return p
+	if testing.Short() {
+		t.Skip("makes dozens of moves")
 	}
+	w := startWorld(t)
+	random := rand.New(rand.NewPCG(*seed, *seed))
+	// Few names make for nested entries, and for chains of only children.
+	name := func() string { return []string{"/a", "/b"}[random.IntN(2)] }
 	backups, most := []*backup.Backup{w.backUp()}, 0
 	for step := range 90 {
-		// Many of these fail, which is part of the history.
-		switch random.IntN(8) {
+		paths := tree(t, w.client, "/")
+		existing := func() string { return paths[random.IntN(len(paths))] }
+		// Some of these fail, which is part of the history.
+		switch random.IntN(12) {
 		case 0, 1, 2:
-			_ = w.client.Mkdirs(t.Context(), path(), 0o755)
-		case 3, 4:
-			_ = w.client.Rename(t.Context(), path(), path(), false)
-		case 5, 6:
-			_ = w.move(path(), fmt.Sprint("sc", random.IntN(3)))
-		case 7:
-			_, _ = w.client.Delete(t.Context(), path()+"/a", true)
+			_ = w.client.Mkdirs(t.Context(), existing()+name()+name(), 0o755)
+		case 3:
+			_ = w.client.Mkdirs(t.Context(), name()+name(), 0o755)
+		case 4, 5, 6:
+			_ = w.client.Rename(t.Context(), existing(), existing()+name(), false)
+		case 7, 8, 9, 10:
+			_ = w.move(existing(), fmt.Sprint("sc", random.IntN(3)))
+		case 11:
+			_, _ = w.client.Delete(t.Context(), existing()+name(), true)
 		}
-		if step%30 == 29 {
+		if step%18 == 17 {
 			w.wantSame(backups[random.IntN(len(backups))])
 			backups, most = append(backups, w.backUp()), max(most, len(places(w.Federation)))
 		}
 	}
 	if most < 4 {
-		t.Errorf("seed %d never had more than %d moved folders", seed, most)
+		t.Errorf("seed %d never had more than %d moved folders", *seed, most)
 	}
 }
 
