@@ -13,7 +13,10 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
-var screenshots = flag.String("screenshots", "", "a `folder` in which to save a picture of each page")
+var (
+	screenshots = flag.String("screenshots", "", "a `folder` in which to save a picture of each page")
+	picture     = flag.String("picture", "", "a `file` in which to save the overview, for the manual")
+)
 
 var (
 	desktop = screen{"desktop", 1200, 780, 1, "light"}
@@ -75,18 +78,22 @@ func TestBrowserDuringMigrationAndResize(t *testing.T) {
 	release := s.holdOpen(t, "/archive/incoming")
 	s.resize(t, "sc2", func(e *state.Elasticity) { e.Active = 2 })
 	options := state.MoveOptions{AwaitCutOver: true}
-	if *screenshots != "" { // The charts need some history, and a copy looks best half done.
+	if *screenshots+*picture != "" { // The charts need some history, and a copy looks best half done.
 		time.Sleep(20 * time.Second)
-		options.Bandwidth = 100 << 10
+		options.Bandwidth = 150 << 10
 	}
 	round := movetest.Submit(t, s.Store, state.Job{Kind: state.RunJob, Options: options})
 	move := movetest.Await(t, s.Store, round, func(j *state.Job) bool {
 		return len(j.Moves) > 0 && j.Moves[0].Progress.Bytes > j.Moves[0].Progress.TotalBytes/3
 	}).Moves[0]
 
+	if *picture != "" {
+		b.await("overview", move.Path, "files")
+		b.screenshot(*picture)
+	}
 	for _, screen := range screens {
 		b.use(screen)
-		b.visit(screen, "overview", "sc0", "sc2", "watermark 70%", "watermark 500", move.Path)
+		b.visit(screen, "overview", "sc0", "sc2", "watermark 60%", "watermark 500", move.Path)
 		b.visit(screen, "migrations", move.Path, markup, "Finished")
 		b.visit(screen, "plans", round, move.Path, "is over its space watermark", "Met")
 		b.visit(screen, "layout", "6 of 10 nodes awake", "4 parked", "1 offload", "resizing to 2")
@@ -112,7 +119,8 @@ func TestBrowserDuringMigrationAndResize(t *testing.T) {
 	b.click(`nav a[href="#migrations"]`)
 	b.await("migrations", "awaiting cut-over", "100%")
 	must(t, s.Store.Control(t.Context(), round, func(c *state.Control) { c.CutOver = true }))
-	b.await("migrations", "Nothing is being moved")
+	movetest.Succeed(t, s.Store, round)
+	b.await("migrations", "Nothing is being moved", move.Path)
 	if len(b.console) > 0 {
 		t.Fatalf("the console has:\n%s", strings.Join(b.console, "\n"))
 	}
@@ -138,7 +146,7 @@ func TestBrowserOnAnEmptyFederation(t *testing.T) {
 	} {
 		b.visit(empty, page, phrase)
 	}
-	f.AddSubcluster("gone", f.closedPort(t))
+	f.AddSubcluster("gone", deadAddress(t))
 	b.visit(empty, "layout", "No controller has published")
 	b.visit(empty, "overview", "no active NameNode", "unknown")
 	if len(b.console) > 0 {

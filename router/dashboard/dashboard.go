@@ -20,6 +20,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/router"
 	"github.com/watershed-fs/watershed/router/internal/httpauth"
@@ -74,7 +75,7 @@ func start(config Config, period time.Duration) *Dashboard {
 	files, _ := fs.Sub(assets, "assets") // It fails only for a malformed name.
 	d.mux.Handle("GET "+Prefix, http.StripPrefix(Prefix, http.FileServerFS(files)))
 	d.mux.HandleFunc("GET "+Prefix+"{$}", func(w http.ResponseWriter, r *http.Request) {
-		if d.authenticate(w, r) != nil {
+		if _, ok := d.authenticate(w, r); ok {
 			http.ServeFileFS(w, r, files, "index.html")
 		}
 	})
@@ -108,13 +109,13 @@ func (d *Dashboard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	d.mux.ServeHTTP(w, r)
 }
 
-// authenticate returns nil if it has refused the request.
-func (d *Dashboard) authenticate(w http.ResponseWriter, r *http.Request) *httpauth.Caller {
+// authenticate reports false if it has refused the request.
+func (d *Dashboard) authenticate(w http.ResponseWriter, r *http.Request) (hadooprpc.Peer, bool) {
 	caller, refused := httpauth.Authenticate(d.config.Router(), w, r, nil)
 	if refused != nil {
 		http.Error(w, refused.Message, refused.Status)
 	}
-	return caller
+	return caller, refused == nil
 }
 
 // A view is what one page shows.
@@ -152,13 +153,13 @@ type refusal string
 func (r refusal) Error() string { return string(r) }
 
 func (d *Dashboard) serveView(w http.ResponseWriter, r *http.Request, v view) {
-	caller := d.authenticate(w, r)
-	if caller == nil {
+	caller, ok := d.authenticate(w, r)
+	if !ok {
 		return
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), viewTimeout)
 	defer cancel()
-	q := &question{Values: r.URL.Query(), state: d.config.Store.State(), admin: caller.Admin}
+	q := &question{Values: r.URL.Query(), state: d.config.Store.State(), admin: d.config.Router().Guard().IsAdmin(caller)}
 	a := answer{Version: d.config.Version, Colours: map[string]int{}}
 	for name, sc := range q.state.Subclusters {
 		a.Colours[name] = sc.Number - 1

@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,7 +9,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -24,8 +24,6 @@ import (
 	"github.com/watershed-fs/watershed/router"
 )
 
-func TestMain(m *testing.M) { os.Exit(hadooptest.Run(m)) }
-
 type fixture struct {
 	*fedtest.Federation
 	server *httptest.Server
@@ -34,7 +32,10 @@ type fixture struct {
 
 func serve(t *testing.T, options fedtest.Options) *fixture {
 	f := &fixture{Federation: fedtest.Start(t, options)}
-	d := start(Config{Store: f.Store, Router: func() *router.Router { return f.Routers[0] }, Superuser: hadooptest.Superuser(), SpaceWatermark: 0.8, LoadWatermark: 40_000}, time.Second)
+	d := start(Config{
+		Store: f.Store, Router: func() *router.Router { return f.Routers[0] },
+		Superuser: cmp.Or(options.Router.Superuser, hadooptest.Superuser()), SpaceWatermark: 0.8, LoadWatermark: 40_000,
+	}, time.Second)
 	t.Cleanup(d.Close)
 	f.server = httptest.NewServer(d)
 	t.Cleanup(f.server.Close)
@@ -42,8 +43,8 @@ func serve(t *testing.T, options fedtest.Options) *fixture {
 	return f
 }
 
-// closedPort returns an address that is ours, and at which every connection is dropped.
-func (f *fixture) closedPort(t *testing.T) string {
+// deadAddress returns an address that is ours, and at which every connection is dropped.
+func deadAddress(t *testing.T) string {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	t.Cleanup(func() { l.Close() })
@@ -129,7 +130,7 @@ func TestViews(t *testing.T) {
 	})
 
 	t.Run("a subcluster that is down leaves the rest counted", func(t *testing.T) {
-		f.AddSubcluster("gone", f.closedPort(t))
+		f.AddSubcluster("gone", deadAddress(t))
 		f.Edit(func(s *state.State, e *state.Edit) error {
 			return e.PutMounts(s, &mount.Entry{Path: "/a/lost", Destinations: []mount.Location{{Subcluster: "gone", Path: "/"}}})
 		})

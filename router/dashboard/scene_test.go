@@ -34,12 +34,15 @@ type scene struct {
 func setScene(t *testing.T) *scene {
 	s := &scene{fixture: serve(t, fedtest.Options{BuiltIn: 3, DataNodes: 10, Capacity: 12 << 20})}
 	s.client = s.Client(0, "")
+	for name := range s.Store.State().Subclusters {
+		s.Configure(name, func(sc *state.Subcluster) { sc.BuiltIn = true })
+	}
 	s.Mount("/", "sc0:/")
 	s.Mount("/warehouse", "sc1:/warehouse")
 	s.Mount("/archive", "sc2:/archive")
 	s.MountEntry(mount.Entry{Path: "/scratch", Order: mount.HashAll, SpaceQuota: 1 << 30}, "sc1:/scratch,sc2:/scratch")
 	_, err := s.Store.UpdatePolicy(t.Context(), func(p *state.Policy) error {
-		p.Watermarks = state.Watermarks{Space: 0.7, Load: 500}
+		p.Watermarks = state.Watermarks{Space: 0.6, Load: 500}
 		return nil
 	})
 	must(t, err)

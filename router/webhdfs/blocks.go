@@ -82,6 +82,7 @@ func fileChecksum(q *request) (any, error) {
 			return nil, hadooprpc.Errorf(hadooprpc.IO, "%s has no checksum here: it is open for writing, or erasure-coded", q.path)
 		}
 		sum, err := q.client.MD5(q.ctx, located.GetBlocks())
+		const padding = "00000000" // HDFS sends the whole of a 32-byte buffer.
 		crc := "CRC32"
 		if sum.CRC == datatransfer.CRC32C {
 			crc = "CRC32C"
@@ -89,7 +90,7 @@ func fileChecksum(q *request) (any, error) {
 		encoded := binary.BigEndian.AppendUint32(nil, uint32(sum.ChunkSize))
 		encoded = append(binary.BigEndian.AppendUint64(encoded, uint64(sum.ChunksPerBlock)), sum.Sum[:]...)
 		return object{"FileChecksum": object{
-			"algorithm": fmt.Sprintf("MD5-of-%dMD5-of-%d%s", sum.ChunksPerBlock, sum.ChunkSize, crc), "bytes": hex.EncodeToString(encoded), "length": len(encoded),
+			"algorithm": fmt.Sprintf("MD5-of-%dMD5-of-%d%s", sum.ChunksPerBlock, sum.ChunkSize, crc), "bytes": hex.EncodeToString(encoded) + padding, "length": len(encoded),
 		}}, err
 	})
 }

@@ -82,7 +82,10 @@ func (q *request) download(offset, length int64) (any, error) {
 
 func create(q *request) (any, error) {
 	const overwrite, sync = 1, 2
-	flags := q.options("createflag", map[string]uint32{"CREATE": 0, "OVERWRITE": overwrite, "SYNC_BLOCK": sync, "LAZY_PERSIST": 0, "NO_LOCAL_WRITE": 0, "IGNORE_CLIENT_LOCALITY": 0, "NO_LOCAL_RACK": 0, "SHOULD_REPLICATE": 0})
+	flags := q.options("createflag", map[string]uint32{
+		"CREATE": 0, "OVERWRITE": overwrite, "SYNC_BLOCK": sync,
+		"LAZY_PERSIST": 0, "NO_LOCAL_WRITE": 0, "NO_LOCAL_RACK": 0, "IGNORE_CLIENT_LOCALITY": 0, "SHOULD_REPLICATE": 0, // These are only hints.
+	})
 	options := hdfsclient.CreateOptions{
 		Mode: *cmp.Or(q.mode("permission"), new(uint32(fileMode))), ExactMode: true, Unmasked: q.mode("unmaskedpermission"),
 		Overwrite: q.flag("overwrite", false) || flags&overwrite != 0, Parents: q.flag("createparent", true), Durable: flags&sync != 0,

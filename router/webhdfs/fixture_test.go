@@ -33,6 +33,7 @@ func (f *fixture) serve(t *testing.T, r *router.Router) {
 	f.handler = NewHandler(func() *router.Router { return r }, f.Logger).(*handler)
 	server := httptest.NewServer(f.handler)
 	t.Cleanup(server.Close)
+	t.Cleanup(server.CloseClientConnections) // Close would wait for an upload that a failed test left open.
 	f.addr = server.Listener.Addr().String()
 }
 

@@ -29,15 +29,16 @@ const Prefix = "/webhdfs/v1"
 const maxTransfers = 512
 
 type handler struct {
-	router    func() *router.Router
+	choose    func() *router.Router
 	log       *zap.Logger
 	transfers chan struct{} // has a place taken for each
+	passes    passes
 	origins   http.CrossOriginProtection
 }
 
 // NewHandler returns the API's handler, which asks choose for a router with each request. log may be nil.
 func NewHandler(choose func() *router.Router, log *zap.Logger) http.Handler {
-	return &handler{router: choose, log: cmp.Or(log, zap.NewNop()), transfers: make(chan struct{}, maxTransfers)}
+	return &handler{choose: choose, log: cmp.Or(log, zap.NewNop()), transfers: make(chan struct{}, maxTransfers)}
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -45,13 +46,13 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Security-Policy", "default-src 'none'; sandbox")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-store")
-	rt, q := h.router(), &request{params: parseParams(r.URL.RawQuery), handler: h, w: w, r: r, ctx: r.Context()}
+	q := &request{params: parseParams(r.URL.RawQuery), handler: h, router: h.choose(), w: w, r: r, ctx: r.Context()}
 	var refusal *httpauth.Refusal
-	if q.caller, refusal = httpauth.Authenticate(rt, w, r, q.values); refusal != nil {
+	if q.caller, refusal = httpauth.Authenticate(q.router, w, r, q.values); refusal != nil {
 		sendException(w, refusal.Status, refusal.Error)
 		return
 	}
-	result, err := q.serve(rt)
+	result, err := q.serve()
 	if err != nil {
 		e := exception(err)
 		sendException(w, cmp.Or(statuses[e.Class], http.StatusForbidden), e)
@@ -60,7 +61,11 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (q *request) serve(rt *router.Router) (_ any, err error) {
+func (q *request) serve() (_ any, err error) {
+	if q.r.Method == http.MethodOptions { // Hadoop's client tries its ticket with this.
+		q.w.Header().Set("Allow", "GET, PUT, POST, DELETE, OPTIONS")
+		return nil, nil
+	}
 	if q.handler.origins.Check(q.r) != nil {
 		return nil, hadooprpc.Errorf(hadooprpc.AccessControl, "A page from another site may not change files")
 	}
@@ -71,10 +76,10 @@ func (q *request) serve(rt *router.Router) (_ any, err error) {
 	if q.err != nil {
 		return nil, q.err
 	}
-	if err := rt.Ready(); err != nil {
+	if err := q.router.Ready(); err != nil {
 		return nil, hadooprpc.Errorf(hadooprpc.Standby, "%v", err)
 	}
-	options := httpauth.Options(rt, q.caller.Peer)
+	options := httpauth.Options(q.router, q.caller)
 	if !transfer { // The client can resend any other request, or take it to another router.
 		options.RetryFor = -1
 	}

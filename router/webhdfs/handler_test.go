@@ -122,6 +122,9 @@ func TestHandler(t *testing.T) {
 		send(t, "PUT", f.url("/builtin/late?op=CREATE&data=true"), "x").want(t, 403, "RetriableException")
 		<-f.handler.transfers
 		send(t, "PUT", f.url("/builtin/late?op=CREATE&data=true"), "x").want(t, 201, "")
+		for range maxTransfers - 1 {
+			<-f.handler.transfers
+		}
 	})
 
 	t.Run("a router that is not serving says so at once", func(t *testing.T) {

@@ -7,9 +7,10 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
-	"github.com/watershed-fs/watershed/router/internal/httpauth"
+	"github.com/watershed-fs/watershed/router"
 )
 
 // A request is one HTTP request, with a connection to a router as its caller.
@@ -20,7 +21,8 @@ type request struct {
 	r       *http.Request
 	ctx     context.Context
 	path    string // federated
-	caller  *httpauth.Caller
+	router  *router.Router
+	caller  hadooprpc.Peer
 	client  *hdfsclient.Client
 }
 

@@ -3,7 +3,9 @@ package webhdfs
 import (
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/http"
+	"net/http/httptrace"
 	"os"
 	"slices"
 	"strings"
@@ -25,7 +27,7 @@ func readSteps(t *testing.T) (steps []step) {
 		if len(words) == 0 || words[0] == "#" {
 			continue
 		}
-		if words[0] != "~" && words[0] != "s" {
+		if !slices.Contains([]string{"~", "b", "s"}, words[0]) {
 			words = slices.Insert(words, 0, "")
 		}
 		s := step{strings.TrimSpace(line), words[0], words[1], words[2], words[3], strings.Join(words[4:], " ")}
@@ -91,6 +93,8 @@ func (s step) blur(key string, value any) any {
 		if key == "message" && s.flags == "~" || key == "Location" && strings.Contains(v, Prefix+"@/") {
 			return "some text"
 		}
+		withoutStack, _, _ := strings.Cut(v, "\n\tat ")
+		return withoutStack
 	}
 	return value
 }
@@ -100,7 +104,6 @@ func TestAnswersAreThoseOfAStockNameNode(t *testing.T) {
 	hadooptest.Shared(t)
 	f, steps := start(t), readSteps(t)
 	stock := f.addStock(t)
-	// The folders' names are of one length, as some messages give lengths.
 	for root, destination := range map[string]string{"/viastock": "stock:/viastock", "/viabuilt": "sc0:/viabuilt"} {
 		t.Run(destination, func(t *testing.T) {
 			f.Mount(root, destination)
@@ -109,6 +112,8 @@ func TestAnswersAreThoseOfAStockNameNode(t *testing.T) {
 			for _, s := range steps {
 				if s.flags == "s" && root != "/viastock" {
 					continue
+				} else if s.flags == "b" && root != "/viastock" {
+					s.flags = "~"
 				}
 				if diff := cmp.Diff(s.run(t, stock.HTTP[0], own), s.run(t, f.addr, root)); diff != "" {
 					t.Errorf("%s (-stock +router):\n%s", s.line, diff)
@@ -116,4 +121,21 @@ func TestAnswersAreThoseOfAStockNameNode(t *testing.T) {
 			}
 		})
 	}
+
+	t.Run("the NameNode hears who and where the client is", func(t *testing.T) {
+		var port string
+		trace := &httptrace.ClientTrace{GotConn: func(c httptrace.GotConnInfo) { _, port, _ = net.SplitHostPort(c.Conn.LocalAddr().String()) }}
+		request, err := http.NewRequestWithContext(httptrace.WithClientTrace(t.Context(), trace), "PUT", f.url("/viastock/audited?op=MKDIRS&user.name=carol"), nil)
+		must(t, err)
+		response, err := http.DefaultClient.Do(request)
+		must(t, err)
+		response.Body.Close()
+		log := stock.AuditLog(t)
+		i := slices.IndexFunc(log, func(e hadooptest.AuditEvent) bool { return e.Src == "/viastock/audited" })
+		if i < 0 {
+			t.Fatalf("it is not in the audit log, after %s", response.Status)
+		} else if e := log[i]; e.User != "carol" || !strings.Contains(e.CallerContext, "clientPort:"+port) {
+			t.Errorf("a request from port %s is logged as %+v", port, e)
+		}
+	})
 }

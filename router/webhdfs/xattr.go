@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"strings"
 
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 )
 
@@ -15,8 +16,8 @@ const xattrEnumPrefix = "XATTR_"
 func (q *request) xattr(name string) *hdfspb.XAttr {
 	prefix, rest, _ := strings.Cut(name, ".")
 	namespace, known := hdfspb.XAttrNamespace_value[xattrEnumPrefix+strings.ToUpper(prefix)]
-	if !known || rest == "" {
-		q.reject("xattr.name", "%q is not user, trusted, security, system or raw, then a dot and a name", name)
+	if q.err == nil && (!known || rest == "") {
+		q.err = hadooprpc.Errorf(hadooprpc.HadoopIllegalArgument, "The xattr.name %q is not user, trusted, security, system or raw, then a dot and a name", name)
 	}
 	return &hdfspb.XAttr{Namespace: new(hdfspb.XAttrNamespace(namespace)), Name: &rest}
 }

@@ -21,8 +21,8 @@ summary = fs.content_summary(folder)
 assert (summary["fileCount"], summary["length"]) == (len(sizes), sum(sizes)), summary
 
 log = folder + "/log"
-for mode, text in ("wb", b"one "), ("ab", b"two "), ("ab", b"three"):
-    with fs.open(log, mode) as f:
+with fs.open(log, "wb", block_size=4) as f:  # Each write is an APPEND.
+    for text in b"one ", b"two ", b"three":
         f.write(text)
 assert fs.cat_file(log, start=4, end=11) == b"two thr"
 assert fs.ukey(log)["length"] == 28

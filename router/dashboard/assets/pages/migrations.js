@@ -14,7 +14,7 @@ export function moveCard(m) {
     html(".split",
       html("ol.stages", stages.map(([name], i) => html(`li.${i < stage ? "past" : i === stage ? "current" : ""}`, name))),
       html("span.detail", stage < 1 ? `asked for ${ago(m.created)}`
-        : `${bytes(m.bytes)} of ${bytes(m.totalBytes)} · ${number(m.files)} of ${count(m.totalFiles, "file")} · asked for ${ago(m.created)}`)),
+        : `${bytes(m.bytes)} of ${bytes(m.totalBytes)} · ${number(m.files)} of ${count(m.totalFiles, "file")} · ${duration(Date.now() - new Date(m.created))}`)),
     m.note && html("p.detail", visible(m.note)),
     m.error && notice("bad", visible(m.error)));
 }

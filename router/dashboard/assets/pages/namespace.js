@@ -1,4 +1,4 @@
-import { html, link } from "../dom.js";
+import { css, html, link } from "../dom.js";
 import { ago, bytes, compact, count, sum, visible } from "../format.js";
 import { chip, colourOf, empty, meter, notice, path, section, table, tabs, tint } from "../parts.js";
 import { squarify } from "../squarify.js";
@@ -11,11 +11,8 @@ const measures = {
 
 const join = (folder, name) => `${folder === "/" ? "" : folder}/${name}`;
 
-// A tile that lies on several subclusters is striped.
-function fill(on = [""]) {
-  const stripes = on.slice(0, 4).map((name, i) => `${colourOf(name)} ${i * 12}px ${(i + 1) * 12}px`);
-  return on.length > 1 ? `repeating-linear-gradient(135deg, ${stripes})` : colourOf(on[0]);
-}
+// A tile has a band for each subcluster that it lies on.
+const fill = (on = [""]) => `linear-gradient(135deg, ${on.map((name, i) => `${colourOf(name)} ${css(i / on.length)} ${css((i + 1) / on.length)}`)})`;
 
 function tiles(parent, folder, width, height, measure, by) {
   return squarify(parent.children ?? [], measure.of, width + gap, height + gap).map(({ item, x, y, ...box }) => {
@@ -24,9 +21,11 @@ function tiles(parent, folder, width, height, measure, by) {
     const style = { left: `${x}px`, top: `${y}px`, width: `${w}px`, height: `${h}px` };
     const size = measure.format(measure.of(item));
     const about = { href: item.folder ? link("namespace", { path: at, by }) : null, title: `${visible(at)}\n${size}\non ${item.on?.join(", ") ?? "no subcluster"}` };
-    const label = w > 44 && h > 22 && [html("bdi", visible(item.name)), (h > 42 || w > 150) && html("small", size)];
-    if (!item.children || w < 72 || h < 64) return html("a.tile", about, { style: { ...style, background: fill(item.on) } }, label);
-    return html(".group", { style }, html("a.caption", about, label),
+    const label = (withSize) => w > 44 && h > 22 && [html("bdi", visible(item.name)), withSize && html("small", size)];
+    if (!item.children || w < 72 || h < 64) {
+      return html("a.tile", about, { style: { ...style, background: fill(item.on) } }, label(w > 150 || (w > 66 && h > 42)));
+    }
+    return html(".group", { style }, html("a.caption", about, label(w > 130)),
       html(".inside", tiles(item, at, w - 2 * gap, h - captionHeight - gap, measure, by)));
   });
 }
@@ -34,7 +33,7 @@ function tiles(parent, folder, width, height, measure, by) {
 function crumbs(folder, by) {
   const names = folder.split("/").filter(Boolean);
   const step = (text, depth) => html("a", { href: link("namespace", { path: `/${names.slice(0, depth).join("/")}`, by }) }, html("bdi", text));
-  return html(".crumbs", step("root", 0), names.map((name, i) => [html("span", "/"), step(visible(name), i + 1)]));
+  return html(".crumbs", step("All files", 0), names.map((name, i) => [html("span", "/"), step(visible(name), i + 1)]));
 }
 
 function largest(root, folder, measure, by) {
@@ -42,7 +41,7 @@ function largest(root, folder, measure, by) {
   const total = Math.max(sum(root.children, measure.of), 1);
   return table(["Name", "Lies on", "Share", "Space", "Names"], rows.map((t) => [
     t.folder ? html("a", { href: link("namespace", { path: join(folder, t.name), by }) }, path(`${t.name}/`)) : path(t.name),
-    html(".row", t.on?.map(chip)), html(".progress", t.on?.length === 1 && tint(t.on[0]), meter(measure.of(t) / total)),
+    html(".row", t.on?.map(chip)), html(".progress", tint(t.on?.length === 1 ? t.on[0] : ""), meter(measure.of(t) / total)),
     bytes(t.bytes), compact(t.names),
   ]));
 }

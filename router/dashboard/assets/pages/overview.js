@@ -25,7 +25,7 @@ function loadScale(subclusters) {
 
 function subclusterCard(s, times, loadTop) {
   return html("article.card.subcluster", tint(s.name),
-    html(".title", html("h3", chip(s.name)), html("span.detail", s.builtIn ? "built-in" : "stock HDFS"), condition(s)),
+    html(".title", html("h3", chip(s.name)), s.builtIn && html("span.detail", "built-in"), condition(s)),
     timeChart({
       label: "Space", now: s.capacity > 0 ? [percent(share(s)), html("small", ` of ${bytes(s.capacity)}`)] : "unknown",
       times, values: s.spaceSeries, watermark: s.spaceWatermark, top: 1, format: percent,

@@ -39,7 +39,7 @@ function draw({ rounds, shown, plan, steps }) {
     html(".stats",
       stat("Plan", shown.id, `${kinds[shown.kind]}, ${ago(shown.created)}`),
       stat("Moves", number(moves.length), `carrying ${bytes(plan.bytes_moved)}`),
-      stat("Watermarks", plan.met ? "Met" : html("span.over", "Not met"), plan.optimal ? "proved optimal" : `at most ${percent(plan.gap)} from optimal`),
+      stat("Watermarks", plan.met ? "Met" : html("span.over", "Not met"), plan.optimal ? "proved optimal" : "the best plan found"),
       stat("Mount entries", `${number(plan.entries_before)} → ${number(plan.entries_after)}`, "before and after")),
     shown.error && notice("bad", visible(shown.error)),
     plan.obstacles?.map((o) => notice("warn", visible(o.reason))),
