@@ -21,7 +21,7 @@ func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method, arrived 
 	r.tally.composed.Add(1)
 	if m.Kind == calls.Token {
 		reply, err := r.guard.ServeToken(t.ctx, rpc.Conn.Peer, m.Name, rpc.Body)
-		r.answer(rpc, m, arrived, reply, err)
+		r.answer(rpc, m, clock()-arrived, reply, err)
 		return
 	}
 	// Calls that it gives up on may outlive the client's frame.
@@ -45,7 +45,7 @@ func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method, arrived 
 	if !t.good() {
 		err = errNoLease
 	}
-	r.answer(rpc, m, arrived, reply, err)
+	r.answer(rpc, m, clock()-arrived, reply, err)
 }
 
 func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byte, err error) {
@@ -63,8 +63,8 @@ func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byt
 }
 
 // answer sends a client its reply, with what it needs to read from observers.
-func (r *Router) answer(rpc *hadooprpc.Call, m *calls.Method, arrived time.Duration, reply []byte, err error) {
-	r.tally.add(m, clock()-arrived, err)
+func (r *Router) answer(rpc *hadooprpc.Call, m *calls.Method, took time.Duration, reply []byte, err error) {
+	r.tally.add(m, took, err)
 	if r.config.Audit != nil {
 		r.audit(rpc, m, reply, err)
 	}

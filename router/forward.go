@@ -2,7 +2,6 @@ package router
 
 import (
 	"bytes"
-	"sync"
 	"time"
 	"unsafe"
 
@@ -15,7 +14,7 @@ import (
 	"github.com/watershed-fs/watershed/router/internal/namespace"
 )
 
-// A forward is a call on the direct path. It is pooled, and its strings and
+// A forward is a call on the direct path. It is reused with its hadooprpc.Call, and its strings and
 // slices point into the client's frame and its own buffer, so nothing may
 // keep them, and it must have left the gate before the client is answered.
 type forward struct {
@@ -33,10 +32,28 @@ type forward struct {
 	buf     []byte
 }
 
-var forwards = sync.Pool{New: func() any { return new(forward) }}
+// A session is what the direct path keeps for one connection.
+type session struct {
+	upstream.Session
+	address []byte        // the start of each caller context
+	method  *calls.Method // of the last call
+}
+
+func sessionOf(conn *hadooprpc.Conn) *session {
+	s, ok := conn.Data.(*session)
+	if !ok {
+		s = &session{Session: upstream.Session{Loop: conn.Loop}, address: hadooprpc.AppendAddress(nil, conn.Remote)}
+		conn.Data = s
+	}
+	return s
+}
 
 func (r *Router) serveCall(rpc *hadooprpc.Call) {
-	m := calls.Lookup(rpc.Method)
+	s := sessionOf(rpc.Conn)
+	if s.method == nil || s.method.Name != rpc.Method {
+		s.method = calls.Lookup(rpc.Method)
+	}
+	m := s.method
 	now := clock()
 	t, refusal := r.serving(now)
 	switch {
@@ -51,24 +68,28 @@ func (r *Router) serveCall(rpc *hadooprpc.Call) {
 	case !splice.Valid(rpc.Body):
 		rpc.Fail(hadooprpc.Errorf(hadooprpc.RPCServer, "the %s request is not valid protobuf", m.Name))
 	default:
-		f := forwards.Get().(*forward)
-		f.router, f.term, f.rpc, f.method, f.arrived = r, t, rpc, m, now
-		if m.Path != 0 {
-			if path := splice.Bytes(rpc.Body, m.Path); len(path) > 0 && path[0] == '/' && len(path) <= mount.MaxPathLength {
-				r.heat.Add(path)
-			}
+		f, ok := rpc.Scratch.(*forward)
+		if !ok {
+			f = new(forward)
+			rpc.Scratch = f
 		}
-		if !f.send() {
+		f.router, f.term, f.rpc, f.method, f.arrived = r, t, rpc, m, now
+		path := splice.Bytes(rpc.Body, m.Path)
+		if len(path) > 0 && path[0] == '/' && len(path) <= mount.MaxPathLength {
+			r.heat.Add(path)
+		}
+		if !f.send(s, path) {
 			f.handOver()
 		}
 	}
 }
 
 // send passes the call on, and reports false if it needs more than that.
-func (f *forward) send() bool {
+func (f *forward) send(s *session, path []byte) bool {
 	m, rpc := f.method, f.rpc
 	// A resend may have run elsewhere, and a call with no ids has to be given some.
-	if m.Path == 0 || namespace.Resent(m, &rpc.Header) || m.AtMostOnce && len(rpc.ClientID) != 16 || !f.readPaths() {
+	if m.Path == 0 || namespace.Resent(m, &rpc.Header) || m.AtMostOnce && len(rpc.ClientID) != 16 || !f.takePath(0, path) ||
+		m.Other != 0 && !f.takePath(1, splice.Bytes(rpc.Body, m.Other)) {
 		return false
 	}
 	var subcluster string
@@ -102,13 +123,12 @@ func (f *forward) send() bool {
 	if record.Steered {
 		body = f.router.steering.Request(subcluster, m.Name, body, rpc.Conn.Remote.Addr())
 	}
-	caller := namespace.Caller{Who: rpc.Conn.Identity, Remote: rpc.Conn.Remote, Header: rpc.Header}
-	f.call = upstream.Call{Who: caller.Who, Owner: f, Request: hadooprpc.Request{Method: m.Name, Body: body}}
+	f.call.Who, f.call.Session, f.call.Owner, f.call.Method, f.call.Body = rpc.Conn.Identity, &s.Session, f, m.Name, body
 	if m.AtMostOnce {
 		f.call.ClientID, f.call.CallID = rpc.ClientID, rpc.CallID
 	}
 	start := len(f.buf)
-	f.buf = caller.AppendContext(f.buf, f.call.ClientID)
+	f.buf = hadooprpc.AppendCall(append(f.buf, s.address...), &rpc.Header, f.call.ClientID, rpc.Conn.RealUser)
 	f.call.CallerContext, f.call.CallerSignature = f.buf[start:], rpc.CallerSignature
 	if !m.Write && !m.ActiveOnly && record.ObserverReads {
 		f.call.StateID, f.call.Stale = clientState(rpc.FederatedState, subcluster)
@@ -117,19 +137,10 @@ func (f *forward) send() bool {
 	return true
 }
 
-func (f *forward) readPaths() bool {
-	for i, field := range [2]splice.Number{f.method.Path, f.method.Other} {
-		if field == 0 {
-			break
-		}
-		raw := splice.Bytes(f.rpc.Body, field)
-		path, err := mount.Clean(unsafe.String(unsafe.SliceData(raw), len(raw)))
-		if err != nil || f.method.Write && f.router.namespace.OverQuota(f.method, path) != nil {
-			return false
-		}
-		f.paths[i], f.ticket.Paths = path, f.paths[:i+1]
-	}
-	return true
+func (f *forward) takePath(i int, raw []byte) bool {
+	path, err := mount.Clean(unsafe.String(unsafe.SliceData(raw), len(raw)))
+	f.paths[i], f.ticket.Paths = path, f.paths[:i+1]
+	return err == nil && (!f.method.Write || f.router.namespace.OverQuota(f.method, path) == nil)
 }
 
 // routeByPath enters the gate, and returns the subcluster if the call is direct.
@@ -180,9 +191,9 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 		f.handOver()
 		return
 	}
-	record := f.via.Record()
+	record, now := f.via.Record(), clock()
 	switch {
-	case !f.term.good():
+	case !f.term.goodAt(now):
 		err = errNoLease
 	case err != nil:
 		err = f.translate(err)
@@ -198,14 +209,15 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 		if pool := splice.Bytes(body, m.ReplyPool...); pool != nil && string(pool) != record.BlockPool {
 			go func(t *term, arrived time.Duration, pool, body []byte) {
 				r.namespace.LearnPool(t.ctx, record.Name, pool)
-				r.answer(rpc, m, arrived, body, nil)
+				f.reset()
+				r.answer(rpc, m, clock()-arrived, body, nil)
 			}(f.term, f.arrived, bytes.Clone(pool), bytes.Clone(body))
-			f.release()
 			return
 		}
 	}
-	r.answer(rpc, m, f.arrived, body, err)
-	f.release()
+	took := now - f.arrived
+	f.reset()
+	r.answer(rpc, m, took, body, err)
 }
 
 func (f *forward) translate(err error) error {
@@ -219,15 +231,16 @@ func (f *forward) translate(err error) error {
 // handOver gives the call to the slow path.
 func (f *forward) handOver() {
 	f.router.gate.Withdraw(&f.ticket)
-	go f.router.compose(f.term, f.rpc, f.method, f.arrived)
-	f.release()
+	r, t, rpc, m, arrived := f.router, f.term, f.rpc, f.method, f.arrived
+	f.reset()
+	go r.compose(t, rpc, m, arrived)
 }
 
-func (f *forward) release() {
+// reset must come before the client is answered. It leaves the buffer's bytes as they are.
+func (f *forward) reset() {
 	buf := f.buf[:0]
-	if cap(buf) > 1<<20 {
+	if cap(buf) > 256<<10 {
 		buf = nil
 	}
 	*f = forward{buf: buf}
-	forwards.Put(f)
 }

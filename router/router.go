@@ -26,6 +26,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/heat"
 	"github.com/watershed-fs/watershed/internal/mount"
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/internal/steer"
@@ -52,6 +53,8 @@ type Config struct {
 	Viewers []string
 	// Limits bound what clients cost. The largest request is 16 MiB by default.
 	Limits hadooprpc.Limits
+	// Loops is the number of event loops. The default is one for every two processors.
+	Loops int
 	// Audit, if set, is told of each call that changes something.
 	Audit *zap.Logger
 	// LeaseTimeout is how long the router serves without reaching etcd. Others
@@ -95,17 +98,21 @@ func Start(ctx context.Context, config Config) (*Router, error) {
 	if min(config.LeaseTimeout, config.HoldBudget) < 100*time.Millisecond {
 		return nil, errors.New("the lease timeout and the hold budget must each be at least 100ms")
 	}
-	if config.FailoverHold < 0 || config.QueueLimit < 0 {
-		return nil, errors.New("the failover hold and the queue limit cannot be negative")
+	if config.FailoverHold < 0 || config.QueueLimit < 0 || config.Loops < 0 {
+		return nil, errors.New("the failover hold, the queue limit and the number of event loops cannot be negative")
 	}
 	config.Limits.Frame = cmp.Or(config.Limits.Frame, 16<<20)
 	tokens, err := guard.NewTokens(config.Store, config.Tokens)
 	if err = cmp.Or(err, config.Limits.Check()); err != nil {
 		return nil, err
 	}
+	loops, err := reactor.Start(config.Loops)
+	if err != nil {
+		return nil, err
+	}
 	r := &Router{config: config, heat: heat.NewCounter(), gate: gate.New(config.Store.State())}
 	r.guard = &guard.Guard{Login: config.Login, Rules: config.Rules, Tokens: tokens, Admins: append([]string{config.Superuser}, config.Viewers...)}
-	r.server = hadooprpc.Server{Handler: hadooprpc.HandlerFunc(r.serveCall), Login: config.Login, Guard: r.guard, Limits: config.Limits, Logger: config.Logger}
+	r.server = hadooprpc.Server{Handler: hadooprpc.HandlerFunc(r.serveCall), Login: config.Login, Guard: r.guard, Limits: config.Limits, Loops: loops, Logger: config.Logger}
 	r.upstream = upstream.NewSet(upstream.Options{Superuser: config.Superuser, Login: config.Login, FailoverHold: config.FailoverHold, QueueLimit: config.QueueLimit, Logger: config.Logger})
 	r.upstream.Update(r.gate.View().Subclusters)
 	changes := &change.Runner{Journal: config.Store, NameNodes: r.upstream, Logger: config.Logger}
@@ -206,4 +213,7 @@ func (r *Router) Close() {
 	r.stop()
 	r.background.Wait()
 	r.upstream.Close()
+	for _, loop := range r.server.Loops {
+		loop.Close()
+	}
 }

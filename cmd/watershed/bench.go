@@ -11,11 +11,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
+	"github.com/watershed-fs/watershed/internal/access"
 	"github.com/watershed-fs/watershed/internal/rpcbench"
 )
 
 func newBench() *cobra.Command {
-	return group("bench", "Measure a federation or any other HDFS", newBenchRPC())
+	return group("bench", "Measure a federation or any other HDFS", newBenchRPC(), newBenchNull())
 }
 
 func newBenchRPC() *cobra.Command {
@@ -32,14 +33,24 @@ The run makes a scratch folder in --dir, changes nothing outside it, and removes
 	flags.StringVar((*string)(&o.Workload), "workload", string(rpcbench.Stat), fmt.Sprintf("the `kind` of calls: one of %v", rpcbench.Workloads()))
 	flags.IntVar(&o.Connections, "connections", 8, "`number` of connections")
 	flags.IntVar(&o.InFlight, "in-flight", 8, "`number` of calls in flight on each connection")
+	flags.IntVar(&o.Users, "users", 1, "`number` of users among the connections; several can only read")
 	flags.DurationVar(&o.Warmup, "warmup", time.Second, "how long to run before measuring")
 	flags.DurationVar(&o.Duration, "duration", 5*time.Second, "how long to measure")
 	flags.StringVar(&o.Dir, "dir", "/", "existing HDFS `folder` in which to make the scratch folder")
 	flags.StringVar(&o.User, "user", "", "HDFS user `name` (default: HADOOP_USER_NAME, or else your own)")
 	settings.OneOff(flags, "dir") // To servers, it is a local folder.
+	kerberos := kerberosFlags(flags)
 	jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		given := o.User
 		o.Addrs, o.User = hdfsAddresses(append(args, defaultListen)[0]), cmp.Or(o.User, os.Getenv("HADOOP_USER_NAME"), ownName())
+		login, _, err := access.Open(*kerberos)
+		if err != nil {
+			return err
+		} else if o.Login = login; login != nil {
+			defer login.Close()
+			o.User = cmp.Or(given, login.User)
+		}
 		result, err := rpcbench.Run(cmd.Context(), o)
 		if err != nil {
 			return err

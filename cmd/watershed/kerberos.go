@@ -31,6 +31,7 @@ func guardFlags(flags *pflag.FlagSet, cfg *router.Config) {
 	settings.SizeVar(flags, &cfg.Limits.Frame, "max-request", "the largest request (default 16MiB)")
 	settings.SizeVar(flags, &cfg.Limits.Memory, "max-buffered", "the most memory for large requests and unsent replies (default: 8 times --max-request)")
 	flags.IntVar(&cfg.Limits.Connections, "max-connections", 0, "the most `connections` from clients (default 50000, or three quarters of the open-file limit)")
+	flags.IntVar(&cfg.Loops, "event-loops", 0, "`number` of threads that forward calls (default: half the processors)")
 	flags.DurationVar(&cfg.Limits.Slow, "slow-timeout", 0, "how long a client has for its handshake, and to finish a request (default 30s)")
 	flags.DurationVar(&cfg.Limits.Idle, "idle-timeout", 0, "how long a connection stays open with no call (default 10m)")
 }

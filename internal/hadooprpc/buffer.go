@@ -7,24 +7,35 @@ import "slices"
 const (
 	smallBuffer = 8 << 10
 	largeBuffer = 1 << 20
+	// maxRead is what the buffer of a connection with its own reader can grow to.
+	maxRead = 32 << 10
 )
 
-var lent = make(chan []byte, 16)
+// spareSmall has the small buffers that their owners have swapped for large ones.
+var spareSmall, spareLarge = make(chan []byte, 64), make(chan []byte, 16)
 
 // grow makes room for n more bytes.
 func grow(buf []byte, n int) []byte {
-	need := len(buf) + n
-	if need <= cap(buf) {
+	if len(buf)+n <= cap(buf) {
 		return buf
 	}
-	if need > smallBuffer && cap(buf) <= smallBuffer {
-		select {
-		case borrowed := <-lent:
-			buf = append(borrowed, buf...)
-		default:
+	return replace(buf, n)
+}
+
+func replace(buf []byte, n int) []byte {
+	if large := len(buf)+n > smallBuffer; large && cap(buf) <= smallBuffer {
+		bigger := append(slices.Grow(take(spareLarge), len(buf)+n), buf...)
+		give(spareSmall, buf)
+		return bigger
+	} else if large {
+		return slices.Grow(buf, n)
+	}
+	if buf == nil {
+		if buf = take(spareSmall); n <= cap(buf) {
+			return buf
 		}
 	}
-	return slices.Grow(buf, n)
+	return append(make([]byte, 0, min(2*(len(buf)+n), smallBuffer)), buf...)
 }
 
 // shrink empties buf, or gives it back.
@@ -32,13 +43,26 @@ func shrink(buf []byte) []byte {
 	if cap(buf) <= smallBuffer {
 		return buf[:0]
 	}
-	if cap(buf) <= largeBuffer {
+	give(spareLarge, buf)
+	return nil
+}
+
+func take(spares chan []byte) []byte {
+	select {
+	case buf := <-spares:
+		return buf
+	default:
+		return nil
+	}
+}
+
+func give(spares chan []byte, buf []byte) {
+	if cap(buf) > 0 && cap(buf) <= largeBuffer {
 		select {
-		case lent <- buf[:0]:
+		case spares <- buf[:0]:
 		default:
 		}
 	}
-	return nil
 }
 
 // borrowed returns the size of buf if it is more than a small one, and otherwise 0.

@@ -21,6 +21,8 @@ type Call struct {
 	Body     []byte
 	// ReplyState, if the handler sets it, goes in the reply's header.
 	ReplyState State
+	// Scratch is the handler's, and stays when the Call is reused, perhaps by another Server.
+	Scratch any
 
 	frame []byte
 	size  int // of the request, as counted against the connection
@@ -70,47 +72,45 @@ func (c *Call) finish(status uint64, e *Error, body []byte) {
 }
 
 func (c *Call) release() {
-	*c = Call{frame: shrink(c.frame)}
+	*c = Call{frame: shrink(c.frame), Scratch: c.Scratch}
 	calls.Put(c)
 }
 
-// parseRequest reads what follows the RPC header.
-func (c *Call) parseRequest(b []byte) error {
+// parseRequest reads what follows the RPC header. last is the method header of the connection's call before.
+func (c *Call) parseRequest(b []byte, last *methodHeader) error {
 	header, b, err := cutDelimited(b)
 	if err != nil {
 		return err
 	}
-	var f splice.Field
-	for rest, ok := splice.Next(header, &f); ok; rest, ok = splice.Next(rest, &f) {
-		switch f.Number {
-		case 1:
-			c.Method = intern(f.Bytes)
-		case 2:
-			c.Protocol = intern(f.Bytes)
-		}
+	if string(header) != last.encoded {
+		*last = parseMethodHeader(header)
 	}
+	c.Method, c.Protocol = last.method, last.protocol
 	c.Body, _, err = cutDelimited(b)
 	return err
 }
 
-// names holds the method and protocol names seen so far. It is copied on write.
-var names atomic.Pointer[map[string]string]
+type methodHeader struct{ encoded, method, protocol string }
 
-func intern(b []byte) string {
-	const maxNames, maxLength = 1024, 128
-	var known map[string]string
-	old := names.Load()
+// methodHeaders holds those seen so far, so that no call need allocate its names. It is copied on write.
+var methodHeaders atomic.Pointer[map[string]methodHeader]
+
+func parseMethodHeader(b []byte) methodHeader {
+	const maxKnown, maxLength = 1024, 256
+	var known map[string]methodHeader
+	old := methodHeaders.Load()
 	if old != nil {
 		known = *old
 	}
-	if s, ok := known[string(b)]; ok {
-		return s
+	if h, ok := known[string(b)]; ok {
+		return h
 	}
-	s := string(b)
-	if len(known) < maxNames && len(s) <= maxLength {
-		grown := map[string]string{s: s}
+	b = b[:min(len(b), maxLength)]
+	h := methodHeader{string(b), string(splice.Bytes(b, 1)), string(splice.Bytes(b, 2))}
+	if len(known) < maxKnown {
+		grown := map[string]methodHeader{h.encoded: h}
 		maps.Copy(grown, known)
-		names.CompareAndSwap(old, &grown)
+		methodHeaders.CompareAndSwap(old, &grown)
 	}
-	return s
+	return h
 }

@@ -45,16 +45,19 @@ func AppendAddress(b []byte, client netip.AddrPort) []byte {
 	return strconv.AppendUint(append(b, ",clientPort:"...), uint64(client.Port()), 10)
 }
 
-// AppendRetryIdentity continues a caller context with the key of the retry cache.
-func AppendRetryIdentity(b, clientID []byte, callID int32) []byte {
-	b = hex.AppendEncode(append(b, ",clientId:"...), clientID)
-	return strconv.AppendInt(append(b, ",clientCallId:"...), int64(callID), 10)
-}
-
-// AppendClientContext ends a caller context with the client's own fields. It
-// drops those that a NameNode, which searches by substring, could take for the proxy's.
-func AppendClientContext(b, context []byte) []byte {
-	for len(context) > 0 {
+// AppendCall ends a caller context, for a client's call that is passed on under
+// clientID, if it needs the retry cache, and by realUser, if a proxy made it.
+// The client's own fields come last, without those that a NameNode, which
+// searches by substring, could take for the router's.
+func AppendCall(b []byte, h *Header, clientID []byte, realUser string) []byte {
+	if clientID != nil {
+		b = hex.AppendEncode(append(b, ",clientId:"...), clientID)
+		b = strconv.AppendInt(append(b, ",clientCallId:"...), int64(h.CallID), 10)
+	}
+	if realUser != "" {
+		b = append(append(b, ",realUser:"...), realUser...)
+	}
+	for context := h.CallerContext; len(context) > 0; {
 		var field []byte
 		field, context, _ = bytes.Cut(context, []byte(","))
 		keep := len(field) > 0

@@ -3,13 +3,13 @@ package hadooprpc
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/watershed-fs/watershed/internal/sasl"
@@ -78,10 +78,9 @@ func (c *Client) Send(req *Request, r Receiver) error {
 
 	b, frame := beginFrame(grow(c.out.buf, len(req.Body)+len(req.CallerContext)+160))
 	b, method := splice.Begin(req.appendTo(b, clientID, callID))
-	b = splice.AppendBytes(b, 1, req.Method)
-	b = splice.AppendBytes(b, 2, c.options.Protocol)
-	b = splice.End(splice.AppendVarint(b, 3, 1), method)
-	c.out.buf = endFrame(protowire.AppendBytes(b, req.Body), frame)
+	b = splice.AppendBytes(splice.AppendBytes(b, 1, req.Method), 2, c.options.Protocol)
+	b = splice.End(append(b, 3<<3, 1), method) // the protocol's version
+	c.out.buf = endFrame(append(binary.AppendUvarint(b, uint64(len(req.Body))), req.Body...), frame)
 	c.out.kick()
 	return nil
 }
@@ -180,7 +179,7 @@ func (c *Client) readReplies() error {
 			return unwrapped.feed(message, reply)
 		}
 	}
-	return pump(c.out.conn, func(data []byte) error { return frames.feed(data, each) })
+	return c.out.pump(func(data []byte) error { return frames.feed(data, each) })
 }
 
 func (c *Client) deliver(h *replyHeader, response *Response) {

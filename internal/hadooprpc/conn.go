@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
@@ -17,6 +18,8 @@ type Conn struct {
 	Peer
 	// Data is the handler's. Set it only from ServeCall.
 	Data any
+	// Loop is the one that the Server has chosen for the connection, or nil.
+	Loop *reactor.Loop
 
 	server     *Server
 	vouchedFor bool
@@ -26,9 +29,11 @@ type Conn struct {
 	frames    splitter
 	unwrapped splitter
 	buffered  int // what the two splitters have been charged
+	method    methodHeader
 	handshake *handshake
 	layer     sasl.Layer // protects what comes in, or nil
 	lax       bool       // the client may send calls that skip the layer
+	attached  bool       // the handshake's reader has finished
 	onFrame   func([]byte) error
 
 	known    atomic.Bool // the connection context has been accepted
@@ -40,6 +45,7 @@ type Conn struct {
 	inFlight      int
 	bytesInFlight int
 	received      uint64 // calls so far
+	paused        bool
 
 	// Guarded by the Server's mu.
 	seen  condition
@@ -55,10 +61,18 @@ type fatalError struct {
 
 func (e *fatalError) Error() string { return e.cause.Error() }
 
+// errKnown ends the reading of a handshake, which may block and so cannot be done on an event loop.
+var errKnown = errors.New("the client is known")
+
 // serve returns why the client was turned away, or nil if it just left.
 func (c *Conn) serve() *fatalError {
 	c.frames.limit, c.unwrapped.limit, c.onFrame = maxHello, maxHello, c.frame
-	err := pump(c.out.conn, c.feed)
+	err := c.out.pump(c.feed)
+	if errors.Is(err, errKnown) {
+		c.out.attach(c.Loop)
+		c.attached = true
+		err = c.out.pump(c.feed)
+	}
 	c.frames, c.unwrapped = splitter{}, splitter{}
 	c.hold(-c.buffered)
 	defer c.out.fail()
@@ -68,7 +82,9 @@ func (c *Conn) serve() *fatalError {
 	fatal, ok := errors.AsType[*fatalError](err)
 	if ok {
 		c.answer(&replyHeader{callID: fatal.callID, status: statusFatal, detail: fatal.detail, exception: fatal.cause, retryCount: -1}, nil, nil)
-		c.out.settle()
+		c.out.mu.Lock()
+		c.out.settled()
+		c.out.mu.Unlock()
 	}
 	return fatal
 }
@@ -93,8 +109,35 @@ func (c *Conn) feed(data []byte) error {
 	}
 	before := c.buffered
 	c.buffered = borrowed(c.frames.partial) + borrowed(c.unwrapped.partial)
-	c.hold(c.buffered - before)
-	return err
+	if c.hold(c.buffered - before); err != nil {
+		return err
+	}
+	if !c.attached && c.known.Load() {
+		return errKnown
+	}
+	c.out.mu.Lock()
+	defer c.out.mu.Unlock()
+	for c.full() && !c.out.failed {
+		if c.out.socket != nil {
+			c.paused = true
+			c.out.socket.Pause(true)
+			break
+		}
+		c.out.changed.Wait()
+	}
+	return nil
+}
+
+// full and resume need out.mu.
+func (c *Conn) full() bool {
+	return c.inFlight >= maxCallsInFlight || c.bytesInFlight+len(c.out.buf) > maxBytesInFlight
+}
+
+func (c *Conn) resume() {
+	if c.paused && !c.full() {
+		c.paused = false
+		c.out.socket.Pause(false)
+	}
 }
 
 // frame takes a frame as it came off the wire.
@@ -121,7 +164,7 @@ func (c *Conn) dispatch(frame []byte, unwrapped bool) error {
 	case !c.known.Load():
 		err = &fatalError{call.CallID, detailBadHeader, Errorf(RPCServer, "a call came before the connection context")}
 	default:
-		if err = call.parseRequest(rest); err == nil {
+		if err = call.parseRequest(rest, &c.method); err == nil {
 			return c.admit(call)
 		}
 	}
@@ -129,12 +172,9 @@ func (c *Conn) dispatch(frame []byte, unwrapped bool) error {
 	return err
 }
 
-// admit waits for room, and hands the call on.
+// admit counts the call, and hands the call on.
 func (c *Conn) admit(call *Call) error {
 	c.out.mu.Lock()
-	for !c.out.failed && (c.inFlight >= maxCallsInFlight || c.bytesInFlight+len(c.out.buf) > maxBytesInFlight) {
-		c.out.changed.Wait()
-	}
 	if c.out.failed {
 		c.out.mu.Unlock()
 		return net.ErrClosed

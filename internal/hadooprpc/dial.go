@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/splice"
 )
@@ -34,6 +35,8 @@ type DialOptions struct {
 	Timeout time.Duration
 	// IdleTimeout, if set, ends a connection that has had no calls for about this long.
 	IdleTimeout time.Duration
+	// Loop, if set, reads and writes the connection.
+	Loop *reactor.Loop
 	// Dialer, if set, opens the connection in place of TCP.
 	Dialer func(ctx context.Context, addr string) (net.Conn, error)
 }
@@ -73,6 +76,7 @@ func Dial(ctx context.Context, addr string, options DialOptions) (*Client, error
 		}
 		c.out.protect(c.layer, appendSASLRequest)
 	}
+	c.out.attach(options.Loop)
 	c.out.buf = c.appendContext(c.out.buf, claim) // leaves with the first call
 	go c.read()
 	go c.watch()

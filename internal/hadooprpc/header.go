@@ -1,6 +1,7 @@
 package hadooprpc
 
 import (
+	"encoding/binary"
 	"errors"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -87,7 +88,7 @@ func (h *Header) appendTo(b, clientID []byte, callID int32) []byte {
 	b = splice.AppendVarint(b, 5, protowire.EncodeZigZag(int64(h.RetryCount)))
 	if len(h.CallerContext) > 0 {
 		var context int
-		b, context = splice.Begin(protowire.AppendTag(b, 7, protowire.BytesType))
+		b, context = splice.Begin(append(b, 7<<3|byte(protowire.BytesType)))
 		b = splice.AppendBytes(b, 1, h.CallerContext)
 		if h.CallerSignature != nil {
 			b = splice.AppendBytes(b, 2, h.CallerSignature)
@@ -167,9 +168,7 @@ func (h *replyHeader) parseFrame(frame []byte) ([]byte, error) {
 func (h *replyHeader) appendFrame(b, body []byte) []byte {
 	b, frame := beginFrame(b)
 	b, start := splice.Begin(b)
-	b = splice.AppendVarint(b, 1, uint64(uint32(h.callID)))
-	b = splice.AppendVarint(b, 2, h.status)
-	b = splice.AppendVarint(b, 3, ipcVersion)
+	b = append(splice.AppendVarint(b, 1, uint64(uint32(h.callID))), 2<<3, byte(h.status), 3<<3, ipcVersion)
 	if h.exception != nil {
 		b = splice.AppendBytes(b, 4, h.exception.Class)
 		b = splice.AppendBytes(b, 5, h.exception.Message)
@@ -179,13 +178,16 @@ func (h *replyHeader) appendFrame(b, body []byte) []byte {
 	b = splice.AppendVarint(b, 8, protowire.EncodeZigZag(int64(h.retryCount)))
 	b = splice.End(h.appendState(b, 9), start)
 	if h.exception == nil {
-		b = protowire.AppendBytes(b, body)
+		b = append(binary.AppendUvarint(b, uint64(len(body))), body...)
 	}
 	return endFrame(b, frame)
 }
 
 // cutDelimited splits a varint-delimited message from the front of b.
 func cutDelimited(b []byte) (msg, rest []byte, err error) {
+	if len(b) > 0 && b[0] < 0x80 && int(b[0]) < len(b) {
+		return b[1 : 1+b[0]], b[1+b[0]:], nil
+	}
 	msg, n := protowire.ConsumeBytes(b)
 	if n < 0 {
 		return nil, nil, errMalformed

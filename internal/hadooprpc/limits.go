@@ -31,7 +31,7 @@ type Limits struct {
 	// longest are closed, strangers first. The default is 50,000, or three
 	// quarters of the files that the process may open.
 	Connections int
-	// Slow is how long a client has for its handshake, and for each frame. The default is 30 s.
+	// Slow is how long a client has for its handshake, and for each frame; it has four times that to read its replies. The default is 30 s.
 	Slow time.Duration
 	// Idle is how long a connection stays open with no call. The default is 10 minutes.
 	Idle time.Duration
@@ -80,14 +80,14 @@ func (l Limit) String() string {
 
 // A condition is what the Server saw of a connection when it last looked.
 type condition struct {
-	known, busy, midFrame bool
-	received              uint64
+	known, busy, midFrame, unsent bool
+	received, writes              uint64
 }
 
 // look updates c.seen. The caller holds the Server's mu.
 func (c *Conn) look(now time.Time) {
 	c.out.mu.Lock()
-	seen := condition{known: c.known.Load(), busy: c.inFlight > 0 || c.out.flushing, midFrame: c.midFrame.Load(), received: c.received}
+	seen := condition{known: c.known.Load(), busy: c.inFlight > 0 || c.out.flushing, midFrame: c.midFrame.Load(), received: c.received, unsent: c.out.flushing, writes: c.out.writes}
 	c.out.mu.Unlock()
 	// A stranger's time runs from its arrival, whatever it sends.
 	if seen != c.seen && seen.known {
@@ -109,7 +109,7 @@ func (s *Server) patrol() {
 		for c := range s.conns {
 			c.look(now)
 			switch age := now.Sub(c.since); {
-			case age > s.Limits.Slow && (!c.seen.known || c.seen.midFrame):
+			case age > s.Limits.Slow && (!c.seen.known || c.seen.midFrame && !c.seen.busy), age > 4*s.Limits.Slow && c.seen.unsent:
 				s.drop(c, TooSlow)
 			case age > s.Limits.Idle && !c.seen.busy:
 				s.drop(c, TooIdle)

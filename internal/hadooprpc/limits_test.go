@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/watershed-fs/watershed/internal/reactor"
 )
 
 var helloOfU = (&Client{options: DialOptions{Identity: Identity{User: "u"}}}).hello()
@@ -72,10 +74,11 @@ func TestFramesSurviveAnyCutting(t *testing.T) {
 	})
 }
 
-func TestSlowAndIdleClientsAreDropped(t *testing.T) {
-	t.Parallel()
+func TestSlowAndIdleClientsAreDropped(t *testing.T) { bothWays(t, testSlowAndIdle) }
+
+func testSlowAndIdle(t *testing.T, loops []*reactor.Loop) {
 	waiting := make(chan *Call, 1)
-	s := &Server{Handler: HandlerFunc(func(c *Call) { waiting <- c }), Limits: Limits{Slow: time.Second, Idle: 2 * time.Second}}
+	s := &Server{Handler: HandlerFunc(func(c *Call) { waiting <- c }), Loops: loops, Limits: Limits{Slow: time.Second, Idle: 2 * time.Second}}
 	addr := listen(t, s)
 	patient := open(t, addr, helloOfU, encoded(1, nil))
 	call := <-waiting
@@ -109,10 +112,11 @@ func TestIdleConnectionsMakeWay(t *testing.T) {
 	}
 }
 
-func TestHoardersAreDropped(t *testing.T) {
-	t.Parallel()
+func TestHoardersAreDropped(t *testing.T) { bothWays(t, testHoarders) }
+
+func testHoarders(t *testing.T, loops []*reactor.Loop) {
 	const frame, memory = 1 << 20, 8 << 20
-	s := &Server{Handler: HandlerFunc(func(c *Call) { c.Reply(make([]byte, frame*len(c.Body[:min(1, len(c.Body))]))) }), Limits: Limits{Frame: frame, Memory: memory}}
+	s := &Server{Handler: HandlerFunc(func(c *Call) { c.Reply(make([]byte, frame*len(c.Body[:min(1, len(c.Body))]))) }), Loops: loops, Limits: Limits{Frame: frame, Memory: memory}}
 	addr := listen(t, s)
 	var hoarders []net.Conn
 	for range 20 {
@@ -129,4 +133,55 @@ func TestHoardersAreDropped(t *testing.T) {
 	await(t, s, func(s Stats) bool { return s.Closed[TooMuchMemory] == before+1 && s.Held == 0 })
 	served(t, dial(t, addr, DialOptions{}), frame/2)
 	await(t, s, func(s Stats) bool { return s.Held == 0 })
+}
+
+func TestFloodWaitsItsTurnAndLosesNothing(t *testing.T) { bothWays(t, testFlood) }
+
+// The client sends far more than may be in flight, and reads nothing until the server has stopped taking it.
+func testFlood(t *testing.T, loops []*reactor.Loop) {
+	const calls, size = 20000, 2000
+	held := make(chan *Call, calls)
+	addr := listen(t, &Server{Loops: loops, Handler: HandlerFunc(func(c *Call) { held <- c })})
+	socket := open(t, addr, helloOfU)
+	go func() { _, _ = socket.Write(encoded(calls, make([]byte, size))) }()
+	for len(held) < maxCallsInFlight {
+		time.Sleep(time.Millisecond)
+	}
+	if time.Sleep(200 * time.Millisecond); len(held) > maxCallsInFlight+100 {
+		t.Errorf("%d calls are in flight", len(held))
+	}
+	go func() {
+		for range calls {
+			echo(<-held)
+		}
+	}()
+	time.Sleep(200 * time.Millisecond)
+	frames, buf := splitter{limit: MaxFrame}, make([]byte, 1<<16)
+	for replies := 0; replies < calls; {
+		n, err := socket.Read(buf)
+		if err == nil {
+			err = frames.feed(buf[:n], func(frame []byte) error {
+				var h replyHeader
+				body, err := h.parseFrame(frame)
+				if replies++; len(body) != size || h.callID != int32(replies) {
+					t.Fatalf("reply %d is to call %d, with %d bytes", replies, h.callID, len(body))
+				}
+				return err
+			})
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestLostServerFailsTheCallsInFlight(t *testing.T) {
+	bothWays(t, func(t *testing.T, loops []*reactor.Loop) {
+		s := &Server{Loops: loops}
+		s.Handler = HandlerFunc(func(*Call) { go s.Close() })
+		c := dial(t, listen(t, s), DialOptions{Loop: loops[0]})
+		if _, err := c.Do(t.Context(), &Request{Method: "m"}); err == nil || Class(err) != "" {
+			t.Errorf("got %v", err)
+		}
+	})
 }

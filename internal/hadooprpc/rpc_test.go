@@ -17,6 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/watershed-fs/watershed/internal/kerberos"
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
@@ -49,9 +50,34 @@ func dial(t testing.TB, addr string, o DialOptions) *Client {
 
 func echo(c *Call) { c.Reply(c.Body) }
 
-func TestPipelinedCallsGetTheirOwnReplies(t *testing.T) {
-	_, addr := serve(t, func(c *Call) { go echo(c) })
-	c := dial(t, addr, DialOptions{})
+// bothWays runs a test with a goroutine for each connection, and with event loops.
+func bothWays(t *testing.T, test func(*testing.T, []*reactor.Loop)) {
+	t.Parallel()
+	t.Run("goroutines", func(t *testing.T) { t.Parallel(); test(t, []*reactor.Loop{nil, nil}) })
+	t.Run("loops", func(t *testing.T) {
+		t.Parallel()
+		loops, err := reactor.Start(2)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, l := range loops {
+			t.Cleanup(l.Close)
+		}
+		test(t, append(loops, nil))
+	})
+}
+
+func TestPipelinedCallsGetTheirOwnReplies(t *testing.T) { bothWays(t, testPipelining) }
+
+func testPipelining(t *testing.T, loops []*reactor.Loop) {
+	addr := listen(t, &Server{Loops: loops, Handler: HandlerFunc(func(c *Call) {
+		if len(c.Body)%2 == 0 {
+			echo(c)
+		} else {
+			go echo(c)
+		}
+	})})
+	c := dial(t, addr, DialOptions{Loop: loops[0]})
 	var wg sync.WaitGroup
 	for i := range 3000 {
 		wg.Go(func() {
@@ -164,8 +190,8 @@ func TestAnonymousRefusalsFindTheirCalls(t *testing.T) {
 
 func TestClientCannotForgeItsOrigin(t *testing.T) {
 	id := NewClientID()
-	b := AppendRetryIdentity(AppendAddress(nil, netip.MustParseAddrPort("10.0.0.5:4711")), id[:], 7)
-	b = AppendClientContext(b, []byte("job1,clientIp:1.2.3.4,xrealUser:root,task2"))
+	h := &Header{CallID: 7, CallerContext: []byte("job1,clientIp:1.2.3.4,xrealUser:root,task2")}
+	b := AppendCall(AppendAddress(nil, netip.MustParseAddrPort("10.0.0.5:4711")), h, id[:], "")
 	o := ParseOrigin(b)
 	if o.Addr.String() != "10.0.0.5" || !bytes.Equal(o.ClientID, id[:]) || o.CallID != 7 || !bytes.HasSuffix(b, []byte(":7,job1,task2")) {
 		t.Fatalf("%s parsed as %+v", b, o)

@@ -12,6 +12,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
@@ -35,6 +36,8 @@ type Server struct {
 	Login  *sasl.Login
 	Guard  Guard
 	Limits Limits
+	// Loops, if there are any, share out the connections. Then ServeCall must never block.
+	Loops  []*reactor.Loop
 	Logger *zap.Logger
 
 	held     atomic.Int64 // bytes, against Limits.Memory
@@ -42,6 +45,7 @@ type Server struct {
 
 	mu        sync.Mutex
 	stopped   bool
+	adopted   int
 	listeners []net.Listener
 	conns     map[*Conn]struct{} // nil until the first comes
 	closed    chan struct{}
@@ -90,7 +94,7 @@ func (s *Server) Vouch(client Peer) net.Conn {
 func (s *Server) adopt(socket net.Conn, c *Conn) {
 	c.server, c.since = s, time.Now()
 	c.out.init(socket)
-	c.out.release = c.hold
+	c.out.release, c.out.drained = c.hold, c.resume
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.conns == nil && !s.stopped {
@@ -106,6 +110,9 @@ func (s *Server) adopt(socket net.Conn, c *Conn) {
 	} else if len(s.conns) >= s.Limits.Connections {
 		s.drop(c, TooMany)
 		return
+	}
+	if s.adopted++; len(s.Loops) > 0 {
+		c.Loop = s.Loops[s.adopted%len(s.Loops)]
 	}
 	s.conns[c] = struct{}{}
 	s.running.Go(func() { s.run(c) })

@@ -39,7 +39,7 @@ type slot struct {
 }
 
 // drive runs the load, and returns when no call is in flight.
-func drive(ctx context.Context, o *Options, scratch *scratch) ([]*connection, error) {
+func drive(ctx context.Context, o *Options, scratch *Scratch) ([]*connection, error) {
 	connections := make([]*connection, o.Connections)
 	for i := range connections {
 		client, err := o.dial(ctx, i)

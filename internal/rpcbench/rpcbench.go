@@ -19,20 +19,25 @@ import (
 	"github.com/HdrHistogram/hdrhistogram-go"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/sasl"
 )
 
 // The limits on Options.
 const (
-	MaxConnections = 4096
+	MaxConnections = 16384
 	MaxInFlight    = 1 << 16 // over all connections
 	MaxDuration    = time.Hour
 )
 
-// Options describe a run. Only Dir and Warmup may be left out.
+// Options describe a run. Only Users, Login, Dir and Warmup may be left out.
 type Options struct {
 	// Addrs are dealt out to the connections in turn. They must serve one namespace.
 	Addrs []string
 	User  string
+	// Users, if over one, is how many users the connections are dealt out to. They can only read.
+	Users int
+	// Login, if set, proves who User is.
+	Login *sasl.Login
 	// Dir is an existing folder, "/" by default, in which the run makes a
 	// scratch folder. It changes nothing outside that, and removes it.
 	Dir         string
@@ -81,6 +86,10 @@ func (o *Options) validate() error {
 		return fmt.Errorf("the number of connections must be from 1 to %d, not %d", MaxConnections, o.Connections)
 	case o.InFlight < 1 || o.InFlight > MaxInFlight/o.Connections:
 		return fmt.Errorf("with %d connections, the calls in flight on each must be from 1 to %d, not %d", o.Connections, MaxInFlight/o.Connections, o.InFlight)
+	case o.Users < 0 || o.Users > o.Connections:
+		return fmt.Errorf("the number of users must be from 1 to that of the connections, not %d", o.Users)
+	case o.Users > 1 && (o.Workload == Create || o.Workload == Mix):
+		return fmt.Errorf("several users can only read, and the workload %s writes", o.Workload)
 	case o.Duration <= 0 || o.Duration > MaxDuration:
 		return fmt.Errorf("the duration must be above zero and at most %v, not %v", MaxDuration, o.Duration)
 	case o.Warmup < 0 || o.Warmup > MaxDuration:
@@ -90,8 +99,12 @@ func (o *Options) validate() error {
 }
 
 func (o *Options) dial(ctx context.Context, i int) (*hadooprpc.Client, error) {
+	user := o.User
+	if n := i % max(o.Users, 1); n > 0 {
+		user = fmt.Sprintf("%s-%d", user, n)
+	}
 	return hadooprpc.Dial(ctx, o.Addrs[i%len(o.Addrs)], hadooprpc.DialOptions{
-		Identity: hadooprpc.Identity{User: o.User}, Timeout: 30 * time.Second,
+		Identity: hadooprpc.Identity{User: user}, Login: o.Login, Timeout: 30 * time.Second,
 	})
 }
 
@@ -102,17 +115,24 @@ func Run(ctx context.Context, o Options) (result Result, err error) {
 	if err := o.validate(); err != nil {
 		return Result{}, err
 	}
-	scratch, err := makeScratch(ctx, &o)
+	scratch, err := MakeScratch(ctx, o)
 	if err != nil {
 		return Result{}, err
 	}
-	defer func() { err = errors.Join(err, scratch.remove(ctx, &o)) }()
-	if o.Workload != Create {
-		if err := scratch.fill(ctx, &o); err != nil {
-			return Result{}, err
-		}
+	defer func() { err = errors.Join(err, scratch.Remove(ctx)) }()
+	return scratch.Run(ctx, o)
+}
+
+// Run is like the function, for many runs in one folder. It ignores o.Dir.
+func (s *Scratch) Run(ctx context.Context, o Options) (Result, error) {
+	if err := o.validate(); err != nil {
+		return Result{}, err
 	}
-	connections, err := drive(ctx, &o, scratch)
+	if err := s.fill(ctx, o.Workload); err != nil {
+		return Result{}, err
+	}
+	s.runs++
+	connections, err := drive(ctx, &o, s)
 	if err != nil {
 		return Result{}, err
 	}

@@ -116,7 +116,7 @@ func TestLostServerEndsTheRun(t *testing.T) {
 func TestBadOptions(t *testing.T) {
 	f, good := startFake(t, found)
 	for want, spoil := range map[string]func(*Options){
-		"stat list create mix": func(o *Options) { o.Workload = "stats" },
+		"stat list longlist create mix": func(o *Options) { o.Workload = "stats" },
 		"connections":          func(o *Options) { o.Connections = 0 },
 		"calls in flight":      func(o *Options) { o.InFlight = MaxInFlight },
 		"duration":             func(o *Options) { o.Duration = 2 * MaxDuration },

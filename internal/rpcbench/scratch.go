@@ -22,58 +22,81 @@ import (
 const (
 	folders        = 32
 	filesPerFolder = 32
+
+	longFolder        = "long"
+	filesInLongFolder = 1000
 )
 
-// scratch is a run's folder. The requests that read it are encoded in advance.
-type scratch struct {
-	dir                 string
-	client              string // holds the leases
-	stats, opens, lists [][]byte
+// A Scratch is a folder to run in. The requests that read it are encoded in advance.
+type Scratch struct {
+	owner  Options
+	dir    string
+	client string // holds the leases
+	runs   int
+
+	stats, opens, lists, longLists [][]byte
 }
 
-func makeScratch(ctx context.Context, o *Options) (*scratch, error) {
+// MakeScratch makes a folder in o.Dir. Remove it afterwards.
+func MakeScratch(ctx context.Context, o Options) (*Scratch, error) {
 	name := "watershed-bench-" + strings.ToLower(rand.Text()[:12])
-	s := &scratch{dir: path.Join(cmp.Or(o.Dir, "/"), name), client: name}
+	s := &Scratch{owner: o, dir: path.Join(cmp.Or(o.Dir, "/"), name), client: name}
 	client, err := o.dial(ctx, 0)
 	if err != nil {
 		return nil, err
 	}
 	defer client.Close()
-	request := &hdfspb.MkdirsRequest{Src: &s.dir, Masked: &hdfspb.Permission{Perm: new(uint32(0o700))}, CreateParent: new(false)}
+	request := &hdfspb.MkdirsRequest{Src: &s.dir, Masked: &hdfspb.Permission{Perm: new(uint32(0o755))}, CreateParent: new(false)}
 	if err := client.Call(ctx, "mkdirs", request, nil); err != nil {
 		return nil, fmt.Errorf("cannot make a scratch folder in %s, which must exist and let %s write: %w", path.Dir(s.dir), o.User, err)
 	}
 	return s, nil
 }
 
-func (s *scratch) fill(ctx context.Context, o *Options) error {
-	client, err := o.dial(ctx, 0)
+// fill makes the files that a workload reads, unless they are there.
+func (s *Scratch) fill(ctx context.Context, workload Workload) error {
+	var files []string
+	folder := func(name string, size int) []byte {
+		dir := s.dir + "/" + name
+		for i := range size {
+			files = append(files, fmt.Sprintf("%s/part-%05d", dir, i))
+		}
+		return encode(&hdfspb.GetListingRequest{Src: &dir, StartAfter: []byte{}, NeedLocation: new(false)})
+	}
+	switch {
+	case workload == LongList && s.longLists == nil:
+		s.longLists = [][]byte{folder(longFolder, filesInLongFolder)}
+	case workload != LongList && workload != Create && s.lists == nil:
+		for i := range folders {
+			s.lists = append(s.lists, folder(fmt.Sprintf("folder-%02d", i), filesPerFolder))
+		}
+		for _, file := range files {
+			s.stats = append(s.stats, encode(&hdfspb.PathRequest{Src: &file}))
+			s.opens = append(s.opens, encode(&hdfspb.GetBlockLocationsRequest{Src: &file, Offset: new(uint64(0)), Length: new(uint64(1 << 30))}))
+		}
+	default:
+		return nil
+	}
+	client, err := s.owner.dial(ctx, 0)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
 	var writers errgroup.Group
 	writers.SetLimit(32)
-	for i := range folders {
-		folder := fmt.Sprintf("%s/folder-%02d", s.dir, i)
-		s.lists = append(s.lists, encode(&hdfspb.GetListingRequest{Src: &folder, StartAfter: []byte{}, NeedLocation: new(false)}))
-		for j := range filesPerFolder {
-			file := fmt.Sprintf("%s/part-%05d", folder, j)
-			s.stats = append(s.stats, encode(&hdfspb.PathRequest{Src: &file}))
-			s.opens = append(s.opens, encode(&hdfspb.GetBlockLocationsRequest{Src: &file, Offset: new(uint64(0)), Length: new(uint64(1 << 30))}))
-			writers.Go(func() error {
-				// Not cut short by ctx: a create still in flight could bring the folder back once it is removed.
-				if ctx.Err() != nil {
-					return context.Cause(ctx)
-				}
-				ctx := context.WithoutCancel(ctx)
-				created, err := client.Do(ctx, &hadooprpc.Request{Method: "create", Body: s.appendCreate(nil, file)})
-				if err == nil {
-					_, err = client.Do(ctx, &hadooprpc.Request{Method: "complete", Body: s.appendComplete(nil, file, created)})
-				}
-				return err
-			})
-		}
+	for _, file := range files {
+		writers.Go(func() error {
+			// Not cut short by ctx: a create still in flight could bring the folder back once it is removed.
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			ctx := context.WithoutCancel(ctx)
+			created, err := client.Do(ctx, &hadooprpc.Request{Method: "create", Body: s.appendCreate(nil, file)})
+			if err == nil {
+				_, err = client.Do(ctx, &hadooprpc.Request{Method: "complete", Body: s.appendComplete(nil, file, created)})
+			}
+			return err
+		})
 	}
 	if err := writers.Wait(); err != nil {
 		return fmt.Errorf("making files to read: %w", err)
@@ -81,10 +104,11 @@ func (s *scratch) fill(ctx context.Context, o *Options) error {
 	return nil
 }
 
-func (s *scratch) remove(ctx context.Context, o *Options) error {
+// Remove deletes the folder, also if ctx has ended.
+func (s *Scratch) Remove(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Minute)
 	defer cancel()
-	client, err := o.dial(ctx, 0)
+	client, err := s.owner.dial(ctx, 0)
 	if err == nil {
 		defer client.Close()
 		var deleted hdfspb.BoolResponse
@@ -112,12 +136,12 @@ var createOptions = encode(&hdfspb.CreateRequest{
 	CryptoProtocolVersions: []int32{2},
 })
 
-func (s *scratch) appendCreate(b []byte, file string) []byte {
+func (s *Scratch) appendCreate(b []byte, file string) []byte {
 	return append(splice.AppendBytes(splice.AppendBytes(b, 1, file), 3, s.client), createOptions...)
 }
 
 // appendComplete names the file by the id in the reply to its create, as clients do.
-func (s *scratch) appendComplete(b []byte, file string, created []byte) []byte {
+func (s *Scratch) appendComplete(b []byte, file string, created []byte) []byte {
 	var reply hdfspb.FileStatusResponse
 	_ = proto.Unmarshal(created, &reply) // without an id, the path serves
 	b = splice.AppendBytes(splice.AppendBytes(b, 1, file), 2, s.client)

@@ -19,6 +19,8 @@ const (
 	Stat Workload = "stat"
 	// List is getListing on a folder of 32 files.
 	List Workload = "list"
+	// LongList is getListing on a folder of 1,000 files, which is one full page.
+	LongList Workload = "longlist"
 	// Create is create and then complete, of a new empty file.
 	Create Workload = "create"
 	// Mix is 45% stat, 35% open, 15% list, and 5% a file's whole life: create,
@@ -27,7 +29,7 @@ const (
 )
 
 // Workloads returns them all.
-func Workloads() []Workload { return []Workload{Stat, List, Create, Mix} }
+func Workloads() []Workload { return []Workload{Stat, List, LongList, Create, Mix} }
 
 // newFilesPerFolder keeps folders far below a NameNode's limit on their size.
 const newFilesPerFolder = 1000
@@ -35,7 +37,7 @@ const newFilesPerFolder = 1000
 // A script chooses the calls of one slot, each from the reply to the last.
 type script struct {
 	workload Workload
-	scratch  *scratch
+	scratch  *Scratch
 	id       int
 	random   *rand.Rand
 
@@ -57,8 +59,10 @@ func (s *script) begin() {
 		pick("getBlockLocations", s.scratch.opens)
 	case s.workload == List, s.workload == Mix && n < 95:
 		pick("getListing", s.scratch.lists)
+	case s.workload == LongList:
+		pick("getListing", s.scratch.longLists)
 	default:
-		s.file = s.scratch.dir + "/new-" + strconv.Itoa(s.id) + "/" + strconv.Itoa(s.created/newFilesPerFolder) + "/part-" + strconv.Itoa(s.created)
+		s.file = s.scratch.dir + "/new-" + strconv.Itoa(s.scratch.runs) + "-" + strconv.Itoa(s.id) + "/" + strconv.Itoa(s.created/newFilesPerFolder) + "/part-" + strconv.Itoa(s.created)
 		s.created++
 		s.set("create", s.scratch.appendCreate(s.buffer[:0], s.file))
 	}

@@ -7,7 +7,11 @@
 // resolved is always what the NameNode reads.
 package splice
 
-import "google.golang.org/protobuf/encoding/protowire"
+import (
+	"encoding/binary"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
 
 // Number is a protobuf field number.
 type Number = protowire.Number
@@ -24,6 +28,37 @@ type Field struct {
 // Next decodes the first field of msg into f and returns what follows it.
 // It reports false at the end of the message and at a malformed field.
 func Next(msg []byte, f *Field) (rest []byte, ok bool) {
+	// Nearly every field has a tag of one byte, and then a number or a length of one.
+	if len(msg) < 2 || msg[0] < 1<<3 || msg[0] >= 0x80 {
+		return next(msg, f)
+	}
+	f.Number, f.Type = Number(msg[0]>>3), protowire.Type(msg[0]&7)
+	end := 2
+	switch {
+	case f.Type == protowire.VarintType:
+		value := uint64(msg[1] & 0x7F)
+		for ; msg[end-1] >= 0x80; end++ {
+			if end == len(msg) || end == 10 {
+				return next(msg, f)
+			}
+			value |= uint64(msg[end]&0x7F) << (7 * (end - 1))
+		}
+		f.Bytes, f.Varint = nil, value
+	case f.Type == protowire.BytesType && msg[1] < 0x80 && end+int(msg[1]) <= len(msg):
+		end += int(msg[1])
+		f.Bytes, f.Varint = msg[2:end], 0
+	default:
+		return next(msg, f)
+	}
+	f.Raw = msg[:end]
+	return msg[end:], true
+}
+
+// next is Next for any field.
+func next(msg []byte, f *Field) (rest []byte, ok bool) {
+	if len(msg) == 0 {
+		return msg, false
+	}
 	num, typ, n := protowire.ConsumeTag(msg)
 	// Java drops the high bits of a tag, and so would take a larger number for a field that was never checked.
 	if n < 0 || num > protowire.MaxValidNumber {
@@ -112,14 +147,17 @@ func Without(dst, msg []byte, num Number) []byte {
 
 // AppendBytes appends a length-delimited field to dst.
 func AppendBytes[T ~string | ~[]byte](dst []byte, num Number, value T) []byte {
-	dst = protowire.AppendTag(dst, num, protowire.BytesType)
-	dst = protowire.AppendVarint(dst, uint64(len(value)))
-	return append(dst, value...)
+	return append(binary.AppendUvarint(appendTag(dst, num, protowire.BytesType), uint64(len(value))), value...)
 }
 
 // AppendVarint appends a varint field to dst.
 func AppendVarint(dst []byte, num Number, value uint64) []byte {
-	return protowire.AppendVarint(protowire.AppendTag(dst, num, protowire.VarintType), value)
+	return binary.AppendUvarint(appendTag(dst, num, protowire.VarintType), value)
+}
+
+// appendTag is protowire's, but small enough to be inlined.
+func appendTag(dst []byte, num Number, typ protowire.Type) []byte {
+	return binary.AppendUvarint(dst, uint64(num)<<3|uint64(typ))
 }
 
 // SetBytes appends msg to dst with the field num set to value.
@@ -159,10 +197,13 @@ func Begin(dst []byte) (grown []byte, start int) { return append(dst, 0), len(ds
 // End writes the length that Begin left one byte for, moving the value if it needs more.
 func End(dst []byte, start int) []byte {
 	size := len(dst) - start
-	if extra := protowire.SizeVarint(uint64(size)) - 1; extra > 0 {
-		dst = append(dst, make([]byte, extra)...)
-		copy(dst[start+extra:], dst[start:start+size])
+	if size < 0x80 {
+		dst[start-1] = byte(size)
+		return dst
 	}
+	extra := protowire.SizeVarint(uint64(size)) - 1
+	dst = append(dst, make([]byte, extra)...)
+	copy(dst[start+extra:], dst[start:start+size])
 	protowire.AppendVarint(dst[:start-1], uint64(size))
 	return dst
 }

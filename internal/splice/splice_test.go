@@ -2,6 +2,8 @@ package splice
 
 import (
 	"bytes"
+	"pgregory.net/rapid"
+	"reflect"
 	"testing"
 )
 
@@ -44,6 +46,18 @@ func FuzzSet(f *testing.F) {
 		}
 		if !bytes.Equal(Without(nil, out, 1), Without(nil, msg, 1)) {
 			t.Fatalf("other fields of %q changed: %q", msg, out)
+		}
+	})
+}
+
+func TestShortcutDecodesAsProtowireDoes(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		msg := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 1, 2, 8, 10, 13, 0x7F, 0x80, 0xFF, 0xFF, 0xFF, 0xFF}), 0, 14).Draw(t, "msg")
+		msg = append([]byte{rapid.SampledFrom([]byte{8, 10, 2, 0x88}).Draw(t, "tag")}, msg...)
+		var got, want Field
+		rest, ok := Next(msg, &got)
+		if wantRest, wantOK := next(msg, &want); ok != wantOK || len(rest) != len(wantRest) || ok && !reflect.DeepEqual(got, want) {
+			t.Fatalf("got %+v, %v; want %+v, %v", got, ok, want, wantOK)
 		}
 	})
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/reactor"
+	"github.com/watershed-fs/watershed/internal/state"
 )
 
 // promptHold is how long a Prompt call waits out an outage.
@@ -42,6 +44,8 @@ type Call struct {
 	hadooprpc.Request
 	// Who is the client; the zero value is the superuser.
 	Who hadooprpc.Identity
+	// Session, if set, is that of the connection that the call came in on.
+	Session *Session
 	// Prompt calls fail instead of waiting for a failover.
 	Prompt bool
 	// Stale lets an observer answer once it has reached Request.StateID.
@@ -77,12 +81,41 @@ func (s *Subcluster) Send(c *Call) {
 			c.Stale = false
 		}
 	}
-	if c.target != nil {
-		if client := c.target.connected(s.identity(c.Who)); client != nil && client.Send(&c.Request, c) == nil {
-			return
-		}
+	if c.target == nil || !c.sendConnected() {
+		go c.connectAndSend(nil)
 	}
-	go c.connectAndSend(nil)
+}
+
+// A Session speeds the calls of one client connection, which are all by one user. They must not be sent at the same time.
+type Session struct {
+	// Loop, if set, is the event loop that reads the connection.
+	Loop *reactor.Loop
+
+	// The way that the last call took.
+	record *state.Subcluster
+	target *nameNode
+	client *hadooprpc.Client
+}
+
+func (c *Call) lane() lane {
+	l := lane{Identity: c.subcluster.identity(c.Who)}
+	if c.Session != nil {
+		l.loop = c.Session.Loop
+	}
+	return l
+}
+
+// sendConnected reports false if there is no open connection to send on.
+func (c *Call) sendConnected() bool {
+	last, record := c.Session, c.subcluster.Record()
+	if last != nil && last.record == record && last.target == c.target && last.client.Send(&c.Request, c) == nil {
+		return true
+	}
+	client := c.target.connected(c.lane())
+	if client != nil && last != nil {
+		last.record, last.target, last.client = record, c.target, client
+	}
+	return client != nil && client.Send(&c.Request, c) == nil
 }
 
 // Receive takes a NameNode's answer, and passes it on unless the call should be tried again.
@@ -130,7 +163,7 @@ func (c *Call) connectAndSend(failure error) {
 				return
 			}
 		}
-		client, err := c.target.connect(s.identity(c.Who))
+		client, err := c.target.connect(c.lane())
 		if hadooprpc.Class(err) == hadooprpc.AccessControl { // The NameNode is there, and waiting will not help.
 			c.giveUp(errors.New(err.Error()))
 			return

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/internal/reactor"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/state"
 )
@@ -28,7 +29,13 @@ type nameNode struct {
 	role  state.Role    // guarded by the Subcluster's mu
 
 	mu    sync.RWMutex
-	links map[hadooprpc.Identity]*link
+	links map[lane]*link
+}
+
+// A lane is one user's calls from one event loop, which so stay on that loop.
+type lane struct {
+	hadooprpc.Identity
+	loop *reactor.Loop
 }
 
 type link struct {
@@ -38,13 +45,13 @@ type link struct {
 }
 
 func newNameNode(ctx context.Context, addr string, login *sasl.Login) *nameNode {
-	nn := &nameNode{addr: addr, login: login, wake: make(chan struct{}, 1), links: map[hadooprpc.Identity]*link{}}
+	nn := &nameNode{addr: addr, login: login, wake: make(chan struct{}, 1), links: map[lane]*link{}}
 	nn.ctx, nn.stop = context.WithCancel(ctx)
 	return nn
 }
 
 // connected returns who's connection, or nil if it would have to be made.
-func (nn *nameNode) connected(who hadooprpc.Identity) *hadooprpc.Client {
+func (nn *nameNode) connected(who lane) *hadooprpc.Client {
 	nn.mu.RLock()
 	defer nn.mu.RUnlock()
 	if l := nn.links[who]; l != nil {
@@ -53,7 +60,7 @@ func (nn *nameNode) connected(who hadooprpc.Identity) *hadooprpc.Client {
 	return nil
 }
 
-func (nn *nameNode) connect(who hadooprpc.Identity) (*hadooprpc.Client, error) {
+func (nn *nameNode) connect(who lane) (*hadooprpc.Client, error) {
 	nn.mu.Lock()
 	l := nn.links[who]
 	if l == nil {
@@ -71,8 +78,8 @@ func dial(ctx context.Context, addr string) (net.Conn, error) {
 }
 
 // keep makes a connection, and forgets it when it ends.
-func (nn *nameNode) keep(who hadooprpc.Identity, l *link) {
-	client, err := hadooprpc.Dial(nn.ctx, nn.addr, hadooprpc.DialOptions{Identity: who, Login: nn.login, IdleTimeout: idleTimeout, Dialer: dial})
+func (nn *nameNode) keep(who lane, l *link) {
+	client, err := hadooprpc.Dial(nn.ctx, nn.addr, hadooprpc.DialOptions{Identity: who.Identity, Loop: who.loop, Login: nn.login, IdleTimeout: idleTimeout, Dialer: dial})
 	nn.mu.Lock()
 	l.client, l.err = client, err
 	nn.mu.Unlock()

@@ -52,7 +52,7 @@ func (s *Subcluster) probe(nn *nameNode) {
 }
 
 func (s *Subcluster) ask(nn *nameNode, method string, response proto.Message) error {
-	client, err := nn.connect(s.identity(hadooprpc.Identity{}))
+	client, err := nn.connect(lane{Identity: s.identity(hadooprpc.Identity{})})
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func TestResentCallRunsOnce(t *testing.T) {
 	}
 
 	// Through a proxy, the ids are those in the caller context.
-	creation.Header = hadooprpc.Header{CallerContext: hadooprpc.AppendRetryIdentity(nil, id[:], 7)}
+	creation.Header = hadooprpc.Header{CallerContext: hadooprpc.AppendCall(nil, &hadooprpc.Header{CallID: 7}, id[:], "")}
 	if again, err := r.dial("alice", boss).Do(t.Context(), creation); err != nil || !bytes.Equal(again, first) {
 		t.Errorf("the resend through a proxy gave %x, %v", again, err)
 	}

@@ -28,14 +28,7 @@ type Caller struct {
 
 // AppendContext appends the caller context for a call that is sent with clientID.
 func (c *Caller) AppendContext(b, clientID []byte) []byte {
-	b = hadooprpc.AppendAddress(b, c.Remote)
-	if clientID != nil {
-		b = hadooprpc.AppendRetryIdentity(b, clientID, c.CallID)
-	}
-	if c.Who.RealUser != "" {
-		b = append(append(b, ",realUser:"...), c.Who.RealUser...)
-	}
-	return hadooprpc.AppendClientContext(b, c.CallerContext)
+	return hadooprpc.AppendCall(hadooprpc.AppendAddress(b, c.Remote), &c.Header, clientID, c.Who.RealUser)
 }
 
 // A Request is a client's call. It owns its slices.
