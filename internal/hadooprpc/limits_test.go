@@ -129,7 +129,11 @@ func testHoarders(t *testing.T, loops []*reactor.Loop) {
 	await(t, s, func(s Stats) bool { return s.Connections == 0 && s.Held == 0 })
 
 	before := s.Stats().Closed[TooMuchMemory]
-	open(t, addr, helloOfU, encoded(100, []byte("a large reply, which is never read")))
+	deaf := open(t, addr, helloOfU, encoded(1, nil))
+	if _, err := deaf.Read(make([]byte, 1)); err != nil {
+		t.Fatal(err)
+	}
+	_, _ = deaf.Write(encoded(100, []byte("a large reply, which is never read")))
 	await(t, s, func(s Stats) bool { return s.Closed[TooMuchMemory] == before+1 && s.Held == 0 })
 	served(t, dial(t, addr, DialOptions{}), frame/2)
 	await(t, s, func(s Stats) bool { return s.Held == 0 })
