@@ -14,9 +14,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/watershed-fs/watershed/internal/trust"
 	"github.com/watershed-fs/watershed/subcluster/datanode"
 	"github.com/watershed-fs/watershed/subcluster/namenode"
 )
@@ -46,6 +48,10 @@ type Config struct {
 	// Listen is the NameNode's address. The default is a free port on loopback.
 	// The DataNodes always take free ports on the same host address.
 	Listen string
+	// Sharers is as in datanode.Config.
+	Sharers int
+	// Guard, if set, protects the NameNode's gRPC, and has the keys of the DataNodes.
+	Guard *trust.Guard
 	// Superuser, ProxyUsers and Groups are as in namenode.Config.
 	Superuser  string
 	ProxyUsers []string
@@ -68,7 +74,7 @@ func Start(cfg Config) (*Cluster, error) {
 	log := cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("subcluster", cfg.Name))
 	nameNode, err := namenode.Start(namenode.Config{
 		Dir: filepath.Join(cfg.Dir, "namenode"), Listen: cfg.Listen, Replication: min(cfg.DataNodes, 3),
-		Superuser: cfg.Superuser, ProxyUsers: cfg.ProxyUsers, Groups: cfg.Groups, Logger: log.Named("namenode"),
+		Superuser: cfg.Superuser, ProxyUsers: cfg.ProxyUsers, Groups: cfg.Groups, Guard: cfg.Guard, Logger: log.Named("namenode"),
 	})
 	if err != nil {
 		return nil, err
@@ -126,12 +132,16 @@ func (c *Cluster) startDataNodes(cfg Config, log *zap.Logger) error {
 	ctx, cancel := context.WithTimeout(context.Background(), readyTimeout)
 	defer cancel()
 	group, ctx := errgroup.WithContext(ctx)
+	var keys *trust.Keys
+	if cfg.Guard != nil {
+		keys = cfg.Guard.Keys
+	}
 	host := c.Addr()[:strings.LastIndexByte(c.Addr(), ':')]
 	for i, name := range folders {
 		group.Go(func() (err error) {
 			c.dataNodes[i], err = datanode.Start(datanode.Config{
 				Dirs: []string{filepath.Join(cfg.Dir, name)}, NameNode: c.Addr(), Listen: host + ":0",
-				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: cfg.SyncOnClose, Logger: log.Named(name),
+				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: cfg.SyncOnClose, Sharers: cfg.Sharers, Keys: keys, Logger: log.Named(name),
 			})
 			if err == nil {
 				err = c.dataNodes[i].WaitReady(ctx)
@@ -147,6 +157,9 @@ func (c *Cluster) startDataNodes(cfg Config, log *zap.Logger) error {
 
 // Addr returns the NameNode's address, as host:port.
 func (c *Cluster) Addr() string { return c.nameNode.Addr() }
+
+// Collector gives the NameNode's metrics.
+func (c *Cluster) Collector() prometheus.Collector { return c.nameNode.Collector() }
 
 // Done is closed after Close, or when the NameNode's disk has failed. Close then returns the reason.
 func (c *Cluster) Done() <-chan struct{} { return c.nameNode.Done() }

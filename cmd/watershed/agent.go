@@ -44,7 +44,7 @@ func newAgent() *cobra.Command {
 			}
 		}
 		if cfg.HostsFile != "" {
-			cfg.Store, cfg.Superuser, cfg.Logger = store, superuser, log
+			cfg.Store, cfg.Superuser, cfg.Login, cfg.Logger = store, superuser, running(cmd).Login, log
 			agent, err := stock.StartAgent(ctx, cfg)
 			if err != nil {
 				return err

@@ -43,6 +43,7 @@ func newRoot() *cobra.Command {
 		newSubcluster(),
 		newMount(),
 		newRebalance(),
+		newRack(),
 		newDataset(),
 		newClientConfig(),
 		newBackup(),

@@ -10,6 +10,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/remote"
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
+	"github.com/watershed-fs/watershed/internal/access"
 	"github.com/watershed-fs/watershed/internal/nnadmin"
 	"github.com/watershed-fs/watershed/internal/nnadminpb"
 	"github.com/watershed-fs/watershed/internal/suggest"
@@ -24,7 +25,14 @@ func newSubclusterFsck() *cobra.Command {
 	}
 	check := fsck(cmd)
 	superuser := superuserFlag(cmd)
+	kerberos := kerberosFlags(cmd.Flags())
 	return client(cmd, func(c *remote.Client, args []string) error {
+		login, _, err := access.Open(*kerberos)
+		if err != nil {
+			return err
+		} else if login != nil {
+			defer login.Close()
+		}
 		list, err := c.ListSubclusters(cmd.Context(), new(adminpb.ListSubclustersRequest))
 		if err != nil {
 			return err
@@ -34,7 +42,7 @@ func newSubclusterFsck() *cobra.Command {
 			if names = append(names, sc.GetName()); sc.GetName() != args[0] {
 				continue
 			}
-			target := nnadmin.Target{User: superuser(sc.GetSuperuser()), Keys: c.Keys}
+			target := nnadmin.Target{User: superuser(sc.GetSuperuser()), Keys: c.Keys, Login: login}
 			for _, nameNode := range sc.GetNameNodes() {
 				target.Addrs = append(target.Addrs, nameNode.GetAddress())
 			}

@@ -17,6 +17,9 @@ var levels = map[string]trust.Level{
 	adminpb.Rebalance_GetPolicy_FullMethodName:     trust.Reader,
 	adminpb.Elasticity_GetLayout_FullMethodName:    trust.Reader,
 	adminpb.Elasticity_ListDatasets_FullMethodName: trust.Reader,
+	adminpb.Racks_ListRacks_FullMethodName:         trust.Reader,
+	adminpb.Racks_PlanRacks_FullMethodName:         trust.Reader,
+	adminpb.Racks_Admit_FullMethodName:             trust.Node,
 	adminpb.Operations_Examine_FullMethodName:      trust.Reader,
 	adminpb.Operations_GetEntrance_FullMethodName:  trust.Reader,
 }

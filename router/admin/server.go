@@ -63,6 +63,8 @@ func NewServer(cfg Config) *grpc.Server {
 	adminpb.RegisterRebalanceServer(server, s)
 	adminpb.RegisterElasticityServer(server, elasticity{service: s})
 	adminpb.RegisterOperationsServer(server, operations{service: s})
+	adminpb.RegisterRacksServer(server, racks{service: s})
+	adminpb.RegisterCommissioningServer(server, commissioning{elastic: elasticity{service: s}})
 	return server
 }
 

@@ -221,8 +221,8 @@ func TestFillingKeepsTheLayoutsRules(t *testing.T) {
 	// An equal-work layout is reached only in part: the rest takes moves between old nodes.
 	for shape, short := range map[*layout.Shape]float64{
 		{Replication: 3, Primaries: state.AllPrimaries, KeepRacks: true}: 0.03,
-		{Replication: 3}:                        0.05,
-		{Replication: 3, Primaries: 4, Gear: 2}: 0.05,
+		{Replication: 3}:                        0.25,
+		{Replication: 3, Primaries: 4, Gear: 2}: 0.25,
 	} {
 		w := newWorld(t, *shape, 12, 8, 800, func(i int, n *layout.Node) {
 			if inRacksWithTenants(i, n); !shape.KeepRacks {

@@ -157,7 +157,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 
 	c := &cfg.Controller
 	c.Store, c.Superuser, c.Logger = store, cfg.Superuser, cfg.Logger.Named("controller")
-	c.Connect = stock.SecureConnector(store, cfg.Login, c.Logger)
+	c.Connect = stock.SecureConnector(store, elastic.Credentials{Login: cfg.Login, Keys: cfg.keys()}, c.Logger)
 	controller, err := elastic.Start(*c)
 	if err != nil {
 		return err
@@ -204,6 +204,7 @@ func (f *Federation) startSubclusters(ctx context.Context, cfg Config, shape sha
 			clusters[i], err = subcluster.Start(subcluster.Config{
 				Name: name(i), Dir: filepath.Join(cfg.Dir, name(i)), DataNodes: shape.DataNodes,
 				Capacity: cfg.Capacity, Bandwidth: cfg.Bandwidth, SyncOnClose: true, Superuser: cfg.Superuser, Logger: log,
+				Guard: cfg.nameNodeGuard(), Sharers: shape.Subclusters * shape.DataNodes,
 			})
 			return err
 		})
