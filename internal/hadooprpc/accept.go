@@ -180,10 +180,11 @@ func (c *Conn) introduce(rest []byte) error {
 		err = errNoProof
 	case len(claim.User) > maxUser || len(claim.RealUser) > maxUser:
 		err = Errorf(AccessControl, "the user's name is over %d bytes", maxUser)
-	case claim.User == "" && c.Proof == ByWord:
-		err = errors.New("the connection names no user")
 	case c.server.Guard != nil:
 		claim, err = c.server.Guard.Admit(c.Peer, claim)
+	}
+	if err == nil && claim.User == "" {
+		err = errors.New("the connection names no user")
 	}
 	if err != nil {
 		return refuse(callContext, err)
