@@ -45,7 +45,11 @@ func saslMessage(state uint64, token []byte) []byte {
 
 func appendAuth(message []byte, a auth) []byte {
 	var b []byte
-	for i, value := range []string{a.method, a.mechanism, a.protocol, a.server} {
+	fields := []string{a.method, a.mechanism, a.protocol, a.server}
+	if a.mechanism == "" { // SIMPLE. Hadoop compares the whole message with its own, which ends here.
+		fields = fields[:2]
+	}
+	for i, value := range fields {
 		b = splice.AppendBytes(b, splice.Number(i+1), value)
 	}
 	if a.challenge != nil {
