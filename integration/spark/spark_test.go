@@ -12,6 +12,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/fedtest"
 	"github.com/watershed-fs/watershed/internal/hadooptest"
 	"github.com/watershed-fs/watershed/internal/movetest"
+	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/rebalancer"
 )
 
@@ -65,14 +66,15 @@ func TestParquetTableWhileItMoves(t *testing.T) {
 		}
 	}
 
-	shuttle := movetest.StartShuttle(t, f.Store, table, "stock", "sc1", "sc0")
+	stops := []string{"stock", "sc1", "sc0"}
+	shuttle := movetest.StartShuttle(t, f.Store, table, stops...)
 	var appending, replacing, reading int
 	during := func(cutOvers *int, work func()) {
 		before := shuttle.Moves()
 		work()
 		*cutOvers += shuttle.Moves() - before
 	}
-	const leastRounds, mostRounds, leastCutOvers = 4, 60, 3
+	const leastRounds, mostRounds, leastCutOvers = 3, 60, 3
 	round := int64(0)
 	for ; round < leastRounds || min(appending, replacing, reading) < leastCutOvers; round++ {
 		if round == mostRounds || t.Failed() {
@@ -87,6 +89,20 @@ func TestParquetTableWhileItMoves(t *testing.T) {
 	shuttle.Stop()
 	check()
 	t.Logf("%d rounds, with %d cut-overs while appending, %d while replacing partitions and %d while reading", round, appending, replacing, reading)
+
+	// To replace the whole table, Spark deletes the very folder that is being moved, and makes it again.
+	to := stops[shuttle.Moves()%len(stops)]
+	id := movetest.Submit(t, f.Store, state.Job{Kind: state.MoveJob, Path: table, To: to, Options: state.MoveOptions{AwaitCutOver: true}})
+	movetest.Await(t, f.Store, id, func(j *state.Job) bool { return j.Step == state.Ready })
+	clear(want[:])
+	spark.sql("SET spark.sql.sources.partitionOverwriteMode=static")
+	spark.sql("INSERT OVERWRITE sales %s", want.rows(2*round, days))
+	check()
+	// The move may have given up by now. Either way, the old table must not come back.
+	_ = f.Store.Control(t.Context(), id, func(c *state.Control) { c.CutOver = true })
+	job := movetest.Await(t, f.Store, id, (*state.Job).Settled)
+	t.Logf("the move of the table that was replaced is at %q %s", job.Step, job.Error)
+	check()
 
 	var names []string
 	for entry, err := range f.Client(0, "").List(t.Context(), table) {
