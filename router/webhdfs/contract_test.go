@@ -20,11 +20,12 @@ func TestHadoopContract(t *testing.T) {
 	must(t, err)
 	var passing []string
 	for _, o := range outcomes {
-		if o.Status == "passed" {
+		// Over WebHDFS that test is a race: the client renames the file without waiting for the server to open it.
+		if o.Status == "passed" && o.Name != "Append.testRenameFileBeingAppended" {
 			passing = append(passing, o.Name)
 		}
 	}
-	t.Logf("a stock NameNode's own WebHDFS passes %d of %d", len(passing), len(outcomes))
+	t.Logf("%d of %d tests are of use, going by a stock NameNode's own WebHDFS", len(passing), len(outcomes))
 	if len(passing) < len(outcomes)/2 {
 		t.Fatal("that is too few to compare with")
 	}
