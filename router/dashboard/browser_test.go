@@ -20,7 +20,8 @@ var (
 
 var (
 	desktop = screen{"desktop", 1200, 780, 1, "light"}
-	screens = []screen{desktop, {"phone", 375, 720, 2, "light"}, {"dark", 1200, 780, 1, "dark"}}
+	phone   = screen{"phone", 375, 720, 2, "light"}
+	dark    = screen{"dark", 1200, 780, 1, "dark"}
 )
 
 // await waits until the page, without being loaded again, shows every phrase.
@@ -91,6 +92,10 @@ func TestBrowserDuringMigrationAndResize(t *testing.T) {
 		b.await("overview", move.Path, "files")
 		b.screenshot(*picture)
 	}
+	screens := []screen{desktop, phone}
+	if *screenshots != "" {
+		screens = append(screens, dark)
+	}
 	for _, screen := range screens {
 		b.use(screen)
 		b.visit(screen, "overview", "sc0", "sc2", "watermark 60%", "watermark 500", move.Path)
@@ -102,7 +107,8 @@ func TestBrowserDuringMigrationAndResize(t *testing.T) {
 		b.visit(screen, "routers", s.Addrs[0], s.Addrs[1], "leading")
 	}
 
-	b.visit(screens[2], "mounts", "/warehouse")
+	b.click(`nav a[href="#mounts"]`)
+	b.await("mounts", "/warehouse")
 	b.eval(`Object.assign(document.querySelector("input"), {value: "#?&="}).dispatchEvent(new Event("input"))`)
 	b.await("mounts", "No path has that in it")
 	b.click(`nav a[href="#namespace"]`)

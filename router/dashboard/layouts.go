@@ -13,12 +13,14 @@ const layoutsPerPage = 8
 type layoutView struct {
 	Subcluster string `json:"subcluster"`
 	// Nodes, in the order in which they wake, are empty unless the subcluster is elastic.
-	Nodes   []nodeView `json:"nodes"`
-	Wanted  int        `json:"wanted"`
-	Blocks  int        `json:"blocks"`
-	Settled bool       `json:"settled"`
-	CleanUp int64      `json:"cleanUp"`
-	Backlog int64      `json:"backlog"`
+	Nodes  []nodeView `json:"nodes"`
+	Wanted int        `json:"wanted"`
+	// Leaving counts the nodes that are out of the chain, and still being emptied.
+	Leaving int   `json:"leaving"`
+	Blocks  int   `json:"blocks"`
+	Settled bool  `json:"settled"`
+	CleanUp int64 `json:"cleanUp"`
+	Backlog int64 `json:"backlog"`
 	// Note and Failure may have paths.
 	Note    string `json:"note,omitempty"`
 	Failure string `json:"failure,omitempty"`
@@ -61,6 +63,11 @@ func describeLayout(status *state.ElasticStatus) layoutView {
 	v := layoutView{
 		Subcluster: status.Subcluster, Wanted: l.Wanted(), Blocks: status.Blocks, Settled: status.Settled,
 		CleanUp: status.CleanUp, Backlog: status.Backlog, Note: status.Note, Failure: status.Failure,
+	}
+	for _, node := range status.Leaving {
+		if !node.Drained {
+			v.Leaving++
+		}
 	}
 	counted := map[string]state.ElasticNode{}
 	for _, node := range status.Nodes {

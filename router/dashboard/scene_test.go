@@ -108,8 +108,8 @@ func (s *scene) resize(t *testing.T, subcluster string, change func(*state.Elast
 // shrink to the primaries then waits, until release.
 func (s *scene) holdOpen(t *testing.T, folder string) (release func()) {
 	var files []*hdfsclient.Writer
-	for i := range 12 {
-		file, err := s.client.Create(t.Context(), fmt.Sprint(folder, "/", i), hdfsclient.CreateOptions{Parents: true, BlockSize: blockSize})
+	for i := range 24 {
+		file, err := s.client.Create(t.Context(), fmt.Sprint(folder, "/", i), hdfsclient.CreateOptions{Parents: true, BlockSize: blockSize / 4})
 		must(t, err)
 		_, err = file.Write([]byte("open"))
 		must(t, err)

@@ -27,7 +27,10 @@ function layoutCard(l) {
   if (!l.nodes) return html("article.card", title(html("span.detail", "No controller has published a layout.")), failure);
   const awake = l.nodes.filter((n) => !asleep(n)).length;
   const tally = (part) => l.nodes.filter((n) => n.part === part).length;
-  const work = [l.cleanUp > 0 && `${bytes(l.cleanUp)} must move first`, l.backlog > 0 && `${bytes(l.backlog)} to move into place`, l.note && visible(l.note)];
+  const work = [
+    l.leaving > 0 && `${count(l.leaving, "node")} leaving`, l.cleanUp > 0 && `${bytes(l.cleanUp)} must move first`,
+    l.backlog > 0 && `${bytes(l.backlog)} to move into place`, l.note && visible(l.note),
+  ];
   return html("article.card.layout",
     title(html("span.detail", `${awake} of ${count(l.nodes.length, "node")} awake · ${count(l.blocks, "block")}`),
       l.settled ? badge("settled", "good") : badge(awake === l.wanted ? "settling" : `resizing to ${l.wanted}`, "busy")),

@@ -37,7 +37,7 @@ function draw({ rounds, shown, plan, steps }) {
   const [moves, outcomes] = [plan.moves ?? [], plan.subclusters ?? []];
   return [
     html(".stats",
-      stat("Plan", shown.id, `${kinds[shown.kind]}, ${ago(shown.created)}`),
+      stat("Plan", html("code", shown.id), `${kinds[shown.kind]}, ${ago(shown.created)}`),
       stat("Moves", number(moves.length), `carrying ${bytes(plan.bytes_moved)}`),
       stat("Watermarks", plan.met ? "Met" : html("span.over", "Not met"), plan.optimal ? "proved optimal" : "the best plan found"),
       stat("Mount entries", `${number(plan.entries_before)} → ${number(plan.entries_after)}`, "before and after")),
