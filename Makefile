@@ -1,6 +1,5 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 FUZZTIME ?= 30s
-BENCH ?= .
 PREFIX ?= /usr/local
 DIST ?= dist
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
@@ -24,7 +23,7 @@ NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
 CHECKERS := .tools/checkers-$(KUBERNETES_VALIDATE_VERSION)-$(HADOLINT_VERSION)
 install = GOBIN="$(CURDIR)/$(@D)" go install
 
-.PHONY: build install dist run test test-short test-deploy test-spark screenshot soak fuzz bench lint generate clean help
+.PHONY: build install dist run test test-short test-deploy test-spark screenshot soak fuzz bench bench-all lint generate clean help
 
 build: ## Write bin/watershed
 	go build -ldflags "-X main.version=$(VERSION)" -o bin/watershed ./cmd/watershed
@@ -71,9 +70,16 @@ fuzz: ## Run each fuzz target for FUZZTIME
 		done; \
 	done
 
-bench: ## Run the benchmarks that match BENCH, one package at a time
+bench: $(if $(BENCH),bench-all) ## Measure what a router costs; with BENCH, the same as bench-all
+ifeq ($(BENCH),)
 	@deploy/setup.sh test
-	go test -tags soak -p 1 -timeout 2h -run '^$$' -bench '$(BENCH)' ./...
+	mkdir -p bin
+	go test ./integration -timeout 1h -run '^$$' -bench '^BenchmarkHop$$' -benchtime 1x -hop.out "$(CURDIR)/bin" -hop.also '$(ALSO)'
+endif
+
+bench-all: ## Run every benchmark, or those that match BENCH, one package at a time
+	@deploy/setup.sh test
+	go test -tags soak -p 1 -timeout 2h -run '^$$' -bench '$(or $(BENCH),.)' ./...
 
 lint: $(LINT) ## Lint the code and the tests
 	$(LINT) run ./...

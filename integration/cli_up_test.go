@@ -152,7 +152,7 @@ func TestCLIEverydayUse(t *testing.T) {
 			}
 		}
 		wantPhrases(t, up.Do("rebalance", "status", "--history"), "aborted", "retire")
-		wantPhrases(t, up.Try("mount", "export").stderr, "1 moved folder", "etcd")
+		wantPhrases(t, up.Try("mount", "export").stderr, "1 moved folder", "watershed backup")
 	})
 
 	t.Run("a saved plan drains a subcluster", func(t *testing.T) {

@@ -107,6 +107,9 @@ func TestBackupOfUpOutlivesItsEtcdAndLaterMoves(t *testing.T) {
 		t.Errorf("each of three subclusters has %+v of a disk of %d blocks (%v)", listed, disk.Blocks, err)
 	}
 
+	_, page := fetchPage(t, up.HTTP, "/metrics")
+	wantPhrases(t, page, "watershed_moved_folders 2", `watershed_namenode_safe_mode{subcluster="sc2"} 0`, "watershed_last_move_pause_seconds ")
+
 	stopCleanly(up.process)
 	for _, lost := range []string{"etcd", "up.json"} {
 		if err := os.RemoveAll(filepath.Join(dir, lost)); err != nil {

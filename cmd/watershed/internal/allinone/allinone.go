@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
@@ -211,8 +212,11 @@ func (f *Federation) startSubclusters(ctx context.Context, cfg Config, shape sha
 	}
 	err := starting.Wait()
 	var addrs []string
-	for _, c := range clusters {
+	for i, c := range clusters {
 		if c != nil {
+			if m := cfg.Frontend.Monitor; m != nil {
+				prometheus.WrapRegistererWith(prometheus.Labels{"subcluster": name(i)}, m).MustRegister(c.Collector())
+			}
 			f.stops, addrs = append(f.stops, c.Close), append(addrs, c.Addr())
 			go func() {
 				<-c.Done()
