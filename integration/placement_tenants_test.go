@@ -15,9 +15,12 @@ import (
 	"github.com/watershed-fs/watershed/internal/hadooptest"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/movetest"
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/rebalancer"
 	"github.com/watershed-fs/watershed/subcluster/elastic"
 	"github.com/watershed-fs/watershed/subcluster/hostload"
+	"github.com/watershed-fs/watershed/subcluster/layout"
 	"github.com/watershed-fs/watershed/subcluster/stock"
 )
 
@@ -41,9 +44,10 @@ func TestStockHDFSYieldsToTenants(t *testing.T) {
 	}
 	dir, ctx := t.TempDir(), t.Context()
 	hdfs := hadooptest.Shared(t).StartCluster(t, hadooptest.ClusterOptions{Racks: []string{"/r0", "/r0", "/r1", "/r1", "/r2", "/r2"}})
-	f := fedtest.Start(t, fedtest.Options{Routers: 1})
+	f := fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 1, DataNodes: 3})
 	f.AddSubcluster("a", hdfs.Addr())
 	f.Mount("/", "a:/")
+	f.Mount("/other", "sc0:/")
 	_, err := f.Store.UpdateElasticity(ctx, "a", func(e *state.Elasticity) error {
 		e.Primaries = state.AllPrimaries
 		return nil
@@ -53,6 +57,9 @@ func TestStockHDFSYieldsToTenants(t *testing.T) {
 	controller, err := elastic.Start(elastic.Config{Store: f.Store, Superuser: hadooptest.Superuser(), Connect: stock.Connector(f.Store, f.Logger), Logger: f.Logger})
 	check(err)
 	t.Cleanup(controller.Close)
+	mover, err := rebalancer.Start(ctx, rebalancer.Config{Store: f.Store, Superuser: hadooptest.Superuser(), BatchWindow: 50 * time.Millisecond, Logger: f.Logger})
+	check(err)
+	t.Cleanup(mover.Close)
 
 	// The first three nodes share a tenant, and the others have one each.
 	nodes, err := f.Direct("a").DataNodes(ctx, hdfspb.DatanodeReportType_REPORT_LIVE)
@@ -116,6 +123,14 @@ func TestStockHDFSYieldsToTenants(t *testing.T) {
 		_, pipelines := write()
 		return !slices.ContainsFunc(pipelines, func(p []string) bool { return len(p) != 3 || onSpiking(p) })
 	})
+	// The copier calls the NameNode itself. The large file's blocks are placed in batches.
+	check(client.WriteFile(ctx, "/other/d/small", make([]byte, 16*4096), hdfsclient.CreateOptions{Parents: true, Replication: 3, BlockSize: 4096}))
+	check(client.WriteFile(ctx, "/other/d/large", make([]byte, 2*layout.SmallBlock), hdfsclient.CreateOptions{Replication: 3, BlockSize: layout.SmallBlock}))
+	movetest.Succeed(t, f.Store, movetest.Submit(t, f.Store, state.Job{Kind: state.MoveJob, Path: "/other/d", To: "a"}))
+	if moved := slices.Concat(holders("/other/d/small"), holders("/other/d/large")); len(moved) != 18 || slices.ContainsFunc(moved, onSpiking) ||
+		slices.ContainsFunc(moved, func(p []string) bool { return tenants[p[0]] == "" }) {
+		t.Errorf("a move put its blocks on %v, and %s is busy", moved, spiking)
+	}
 	check(os.WriteFile(load, []byte("0.1"), 0o644))
 	eventually(t, "it to be used again", func() bool {
 		_, pipelines := write()
