@@ -23,14 +23,14 @@ import (
 
 // linkRig is a built-in subcluster with an even layout, and a DataNode on each host of a lan.
 type linkRig struct {
-	t         testing.TB
+	*lan
 	client    *hdfsclient.Client
 	processes []*process
 }
 
 func startLinkRig(l *lan, racks int, dataNodeFlags ...string) *linkRig {
 	t, nameNode := l.t, switchAddress+":8021"
-	r := &linkRig{t: t, client: hdfsclient.New(hdfsclient.Options{Addrs: []string{nameNode}, User: "boss"})}
+	r := &linkRig{lan: l, client: hdfsclient.New(hdfsclient.Options{Addrs: []string{nameNode}, User: "boss"})}
 	t.Cleanup(r.client.Close)
 	r.processes = append(r.processes, startReady(t, l.binary, "namenode", "--dir", t.TempDir(), "--listen", nameNode, "--superuser", "boss"))
 	for i := range l.hosts {
@@ -44,13 +44,6 @@ func startLinkRig(l *lan, racks int, dataNodeFlags ...string) *linkRig {
 	_, err = nnadminpb.NewLayoutClient(conn).Apply(t.Context(), &nnadminpb.ApplyRequest{User: "boss", Layout: even.Encode()})
 	r.check(err)
 	return r
-}
-
-func (r *linkRig) check(err error) {
-	r.t.Helper()
-	if err != nil {
-		r.t.Fatal(err)
-	}
 }
 
 // pipeline returns the addresses of the hosts that a new block is given.

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -73,6 +74,13 @@ func newLAN(t testing.TB, hosts int, rate int64) *lan {
 	return l
 }
 
+func (l *lan) check(err error) {
+	l.t.Helper()
+	if err != nil {
+		l.t.Fatal(err)
+	}
+}
+
 func (l *lan) run(pid string, commands ...string) {
 	l.t.Helper()
 	if out, err := exec.Command("nsenter", "--net", "--target", pid, "sh", "-ec", strings.Join(commands, "\n")).CombinedOutput(); err != nil {
@@ -87,23 +95,18 @@ func (l *lan) start(host int, args ...string) *process {
 
 // sink returns an address on a host that takes whatever it is sent.
 func (l *lan) sink(host int) string {
-	var listener net.Listener
-	opened := make(chan error)
-	go func() {
-		runtime.LockOSThread() // and never unlocked, so the thread ends here
-		ns, err := os.Open(filepath.Join("/proc", l.hosts[host].pid, "ns/net"))
-		if err == nil {
-			defer ns.Close()
-			err = unix.Setns(int(ns.Fd()), unix.CLONE_NEWNET)
-		}
-		if err == nil {
-			listener, err = net.Listen("tcp", l.hosts[host].ip+":0")
-		}
-		opened <- err
-	}()
-	if err := <-opened; err != nil {
-		l.t.Fatal(err)
-	}
+	// The thread must come back, as the children that it has started would die with it.
+	runtime.LockOSThread()
+	home, err := os.Open("/proc/thread-self/ns/net")
+	l.check(err)
+	defer home.Close()
+	away, err := os.Open(filepath.Join("/proc", l.hosts[host].pid, "ns/net"))
+	l.check(err)
+	defer away.Close()
+	l.check(unix.Setns(int(away.Fd()), unix.CLONE_NEWNET))
+	listener, err := net.Listen("tcp", l.hosts[host].ip+":0")
+	l.check(errors.Join(err, unix.Setns(int(home.Fd()), unix.CLONE_NEWNET)))
+	runtime.UnlockOSThread()
 	l.t.Cleanup(func() { listener.Close() })
 	go func() {
 		for {

@@ -9,7 +9,7 @@ import (
 
 func small() Config {
 	cfg := Defaults
-	cfg.Racks, cfg.RackSize, cfg.Subclusters, cfg.Groups, cfg.Tenants, cfg.Days, cfg.Blocks, cfg.Reimages = 24, 6, 4, 8, 32, 6, 1000, 10
+	cfg.Racks, cfg.RackSize, cfg.Subclusters, cfg.Groups, cfg.Tenants, cfg.Days, cfg.Blocks, cfg.Reimages = 24, 6, 4, 8, 32, 10, 1500, 6
 	return cfg
 }
 
