@@ -8,12 +8,14 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/watershed-fs/watershed/internal/fedtest"
 	"github.com/watershed-fs/watershed/internal/hadooptest"
 	"github.com/watershed-fs/watershed/internal/movetest"
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/rebalancer"
+	"github.com/watershed-fs/watershed/router"
 )
 
 const (
@@ -47,7 +49,7 @@ func (want *totals) String() string {
 // The table goes round a stock subcluster and two built-in ones. Spark appends
 // to it, replaces partitions and reads it, until each of those has met cut-overs.
 func TestParquetTableWhileItMoves(t *testing.T) {
-	f := fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 2})
+	f := fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 2, Router: router.Config{LeaseTimeout: time.Minute}})
 	f.AddSubcluster("stock", hadooptest.Shared(t).StartCluster(t, hadooptest.ClusterOptions{DataNodes: 1}).Addr())
 	f.Mount("/warehouse", "sc0:/warehouse")
 	must(t, f.Client(0, "").Mkdirs(t.Context(), table, 0o755))

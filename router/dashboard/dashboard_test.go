@@ -31,6 +31,7 @@ type fixture struct {
 }
 
 func serve(t *testing.T, options fedtest.Options) *fixture {
+	options.Router.LeaseTimeout = time.Minute // It outlasts the stalls of a busy machine.
 	f := &fixture{Federation: fedtest.Start(t, options)}
 	d := start(Config{
 		Store: f.Store, Router: func() *router.Router { return f.Routers[0] },

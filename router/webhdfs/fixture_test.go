@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/watershed-fs/watershed/internal/fedtest"
 	"github.com/watershed-fs/watershed/internal/hadooptest"
@@ -14,6 +15,9 @@ import (
 )
 
 func TestMain(m *testing.M) { os.Exit(hadooptest.Run(m)) }
+
+// lease outlasts the stalls of a busy machine, as no client here resends.
+const lease = time.Minute
 
 // A fixture is WebHDFS on one router, with /builtin mounted on sc0.
 type fixture struct {
@@ -23,7 +27,7 @@ type fixture struct {
 }
 
 func start(t *testing.T) *fixture {
-	f := &fixture{Federation: fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 1})}
+	f := &fixture{Federation: fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 1, Router: router.Config{LeaseTimeout: lease}})}
 	f.Mount("/builtin", "sc0:/builtin")
 	f.serve(t, f.Routers[0])
 	return f

@@ -35,7 +35,7 @@ func TestKerberos(t *testing.T) {
 	})
 	must(t, err)
 	t.Cleanup(login.Close)
-	f := &fixture{Federation: fedtest.Start(t, fedtest.Options{Router: router.Config{Login: login, Rules: rules, Superuser: login.User}})}
+	f := &fixture{Federation: fedtest.Start(t, fedtest.Options{Router: router.Config{Login: login, Rules: rules, Superuser: login.User, LeaseTimeout: lease}})}
 	f.AddSubcluster("secured", jvm.StartCluster(t, hadooptest.ClusterOptions{DataNodes: 1}).Addr())
 	f.Configure("secured", func(sc *state.Subcluster) { sc.ProxyUser = "" })
 	f.Mount("/data", "secured:/data")
