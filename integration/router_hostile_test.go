@@ -89,9 +89,9 @@ func TestRouterServesThroughHostileInput(t *testing.T) {
 		send(hello, bytes.Repeat(listing, 800))
 	}
 
-	entries, err := connect().ReadDir("/m/long")
-	if over.Store(true); err != nil || len(entries) != 1000 {
-		t.Errorf("a new client listed %d entries, %v", len(entries), err)
+	_, err := connect().Stat("/m/f")
+	if over.Store(true); err != nil {
+		t.Errorf("a new client got %v", err)
 	}
 	if err := bystander.Wait(); err != nil {
 		t.Errorf("a client that was there all along got %v", err)

@@ -29,7 +29,7 @@ func guardFlags(flags *pflag.FlagSet, cfg *router.Config) {
 	flags.DurationVar(&cfg.Tokens.Key, "token-key-interval", 0, "how often the key for new tokens changes (default 24h)")
 	flags.StringSliceVar(&cfg.Viewers, "dashboard-users", nil, "with --keytab, the `users` besides the superuser who may see the dashboard")
 	settings.SizeVar(flags, &cfg.Limits.Frame, "max-request", "the largest request (default 16MiB)")
-	settings.SizeVar(flags, &cfg.Limits.Memory, "max-buffered", "the most memory for large requests and unsent replies (default: 8 times --max-request)")
+	settings.SizeVar(flags, &cfg.Limits.Memory, "max-buffered", "the most memory for large requests and unsent replies (default: 4 times --max-request)")
 	flags.IntVar(&cfg.Limits.Connections, "max-connections", 0, "the most `connections` from clients (default 50000, or three quarters of the open-file limit)")
 	flags.IntVar(&cfg.Loops, "event-loops", 0, "`number` of threads that forward calls (default: half the processors)")
 	flags.DurationVar(&cfg.Limits.Slow, "slow-timeout", 0, "how long a client has for its handshake, and to finish a request (default 30s)")

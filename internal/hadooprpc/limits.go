@@ -25,7 +25,7 @@ type Limits struct {
 	// Frame is the largest request, in bytes. The default is MaxFrame.
 	Frame int64
 	// Memory is the most bytes in large requests and unsent replies. Past it, the
-	// connections that hold most are closed. The default is eight Frames.
+	// connections that hold most are closed. The default is four Frames.
 	Memory int64
 	// Connections is the most that are open. Past it, those that have been idle
 	// longest are closed, strangers first. The default is 50,000, or three
@@ -39,7 +39,7 @@ type Limits struct {
 
 func (l Limits) orDefaults() Limits {
 	l.Frame = cmp.Or(l.Frame, MaxFrame)
-	l.Memory = cmp.Or(l.Memory, 8*l.Frame)
+	l.Memory = cmp.Or(l.Memory, 4*l.Frame)
 	l.Connections = cmp.Or(l.Connections, min(50000, maxFiles()/4*3))
 	l.Slow, l.Idle = cmp.Or(l.Slow, 30*time.Second), cmp.Or(l.Idle, 10*time.Minute)
 	return l

@@ -117,11 +117,11 @@ func TestBadOptions(t *testing.T) {
 	f, good := startFake(t, found)
 	for want, spoil := range map[string]func(*Options){
 		"stat list longlist create mix": func(o *Options) { o.Workload = "stats" },
-		"connections":          func(o *Options) { o.Connections = 0 },
-		"calls in flight":      func(o *Options) { o.InFlight = MaxInFlight },
-		"duration":             func(o *Options) { o.Duration = 2 * MaxDuration },
-		"warm-up":              func(o *Options) { o.Warmup = -1 },
-		"start with /":         func(o *Options) { o.Dir = "tmp" },
+		"connections":                   func(o *Options) { o.Connections = 0 },
+		"calls in flight":               func(o *Options) { o.InFlight = MaxInFlight },
+		"duration":                      func(o *Options) { o.Duration = 2 * MaxDuration },
+		"warm-up":                       func(o *Options) { o.Warmup = -1 },
+		"start with /":                  func(o *Options) { o.Dir = "tmp" },
 	} {
 		o := good
 		spoil(&o)
