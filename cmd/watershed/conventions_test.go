@@ -83,7 +83,7 @@ func TestTheManualHasEveryCommandAndOnlyRealFlags(t *testing.T) {
 			t.Errorf("docs/commands.md does not name `%s`", name)
 		}
 	})
-	for _, flag := range regexp.MustCompile(`--[a-z][a-z-]*`).FindAllString(string(manual), -1) {
+	for _, flag := range regexp.MustCompile(`--[a-z][a-z0-9-]*`).FindAllString(string(manual), -1) {
 		if !flags[flag] {
 			t.Errorf("docs/commands.md names %s, which no command has", flag)
 		}
