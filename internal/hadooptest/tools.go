@@ -8,7 +8,7 @@ import (
 
 // A Command is one run of a Hadoop tool. Local paths in it must be absolute.
 type Command struct {
-	// Tool is fs, dfsadmin, distcp, crypto, ec or storagepolicies.
+	// Tool is fs, dfsadmin, distcp, balancer, crypto, ec or storagepolicies.
 	Tool  string
 	Args  []string
 	Stdin []byte

@@ -3,6 +3,7 @@
 package nnadmin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,7 +44,10 @@ func (t Target) hdfs() *hdfsclient.Client {
 var errNotBuiltIn = errors.New("no built-in NameNode answers there")
 
 // builtIn runs calls against the target's own administration service.
-func (t Target) builtIn(calls func(nnadminpb.NameNodeAdminClient) error) error {
+func (t Target) builtIn(ctx context.Context, calls func(nnadminpb.NameNodeAdminClient) error) error {
+	if id, err := t.Identify(ctx); err == nil && !id.BuiltIn {
+		return errNotBuiltIn
+	}
 	return t.dial(func(conn *grpc.ClientConn) error { return calls(nnadminpb.NewNameNodeAdminClient(conn)) })
 }
 
@@ -62,7 +66,7 @@ func (t Target) dial(calls func(*grpc.ClientConn) error) error {
 	case err == nil || !fromServer:
 		return err
 	case s.Code() == codes.Unavailable || s.Code() == codes.Unimplemented:
-		return fmt.Errorf("%w (%s)", errNotBuiltIn, s.Message())
+		return cmp.Or(t.Keys.Diagnose(context.Background(), t.Addrs[0], "--tls"), fmt.Errorf("%w (%s)", errNotBuiltIn, s.Message()))
 	default:
 		return errors.New(s.Message())
 	}
@@ -94,7 +98,7 @@ func (t Target) SaveBackup(ctx context.Context, path string, verify func(io.Read
 	}
 	defer os.Remove(file.Name())
 	defer file.Close()
-	err = t.builtIn(func(c nnadminpb.NameNodeAdminClient) error {
+	err = t.builtIn(ctx, func(c nnadminpb.NameNodeAdminClient) error {
 		stream, err := c.Backup(ctx, &nnadminpb.BackupRequest{User: t.User})
 		for err == nil {
 			var chunk *nnadminpb.BackupChunk

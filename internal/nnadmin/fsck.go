@@ -19,7 +19,7 @@ import (
 // A built-in NameNode does the check itself. Any other is asked for listings,
 // which show a corrupt replica only when its block has no sound one.
 func (t Target) Fsck(ctx context.Context, top string, limit int) (report *nnadminpb.FsckReport, err error) {
-	err = t.builtIn(func(c nnadminpb.NameNodeAdminClient) (err error) {
+	err = t.builtIn(ctx, func(c nnadminpb.NameNodeAdminClient) (err error) {
 		report, err = c.Fsck(ctx, &nnadminpb.FsckRequest{User: t.User, Path: top, Limit: uint32(limit)})
 		return err
 	})

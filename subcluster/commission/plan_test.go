@@ -118,7 +118,7 @@ func (w *world) distinct(b layout.Block, of func(layout.Node) string) int {
 
 func TestReplicaSetsEndUniformAlsoAfterACrash(t *testing.T) {
 	const blocks, sets = 4200, 84 // of 3 nodes among 9
-	for _, crashAfter := range []time.Duration{0, 100 * time.Second} {
+	for _, crashAfter := range []time.Duration{0, 30 * time.Second} {
 		w := newWorld(t, evenShape, 5, 4, blocks, nil)
 		synctest.Test(t, func(t *testing.T) {
 			ctx, crash := context.WithTimeout(t.Context(), crashAfter)
@@ -174,6 +174,7 @@ func TestSchedulesComeNearTheBound(t *testing.T) {
 							return err
 						}
 					}
+					time.Sleep(2 * time.Second * testBlock / testRate) // A NameNode takes its time.
 					return w.move(ctx, m)
 				})
 				ratio := float64(time.Since(began)) / float64(plan.Bound)

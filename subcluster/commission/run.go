@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// streams is how many copies a node sends at once, and how many it receives.
-	// One would leave it idle between copies, and whenever its partner is busy.
-	streams = 6
+	// A node sends streams copies at once, and receives as many. One would leave it idle
+	// between copies, and whenever its partner is busy. Small blocks spend more of their
+	// time being ordered and reported, so it takes up to smallStreams within smallWindow bytes.
+	streams, smallStreams, smallWindow = 6, 16, 32 << 20
 	// maxStreams bounds the copies of a whole subcluster, each of which calls the NameNode.
 	maxStreams = 2048
 	// maxFailures ends a run whose plan no longer fits, as when a node has gone down.
@@ -23,8 +24,13 @@ const (
 type port struct {
 	left  int64 // bytes that have yet to start
 	busy  int
+	open  int64 // the bytes of the busy copies
 	lanes []*lane
 }
+
+func (p *port) free() bool { return p.busy < streams || p.busy < smallStreams && p.open < smallWindow }
+
+func (p *port) take(copies int, bytes int64) { p.busy, p.open = p.busy+copies, p.open+bytes }
 
 // A lane is the copies from one node to another.
 type lane struct {
@@ -113,8 +119,8 @@ func (d *dispatcher) next(look *[]*port) []layout.Move {
 			route := l.ready[len(l.ready)-1]
 			size := route[0].Block.Size
 			l.ready, l.bytes, l.from.left, l.to.left = l.ready[:len(l.ready)-1], l.bytes-size, l.from.left-size, l.to.left-size
-			l.from.busy++
-			l.to.busy++
+			l.from.take(1, size)
+			l.to.take(1, size)
 			d.running++
 			return route
 		}
@@ -126,7 +132,7 @@ func (d *dispatcher) next(look *[]*port) []layout.Move {
 func (p *port) best() (best *lane) {
 	urgency := func(l *lane) int64 { return l.from.left + l.to.left + l.bytes }
 	for _, l := range p.lanes {
-		if len(l.ready) > 0 && l.from.busy < streams && l.to.busy < streams && (best == nil || urgency(l) > urgency(best)) {
+		if len(l.ready) > 0 && l.from.free() && l.to.free() && (best == nil || urgency(l) > urgency(best)) {
 			best = l
 		}
 	}
@@ -136,8 +142,8 @@ func (p *port) best() (best *lane) {
 // finish ends a route's first copy, and returns the ports through which another may now start.
 func (d *dispatcher) finish(route []layout.Move) []*port {
 	l := d.lane(route[0])
-	l.from.busy--
-	l.to.busy--
+	l.from.take(-1, -route[0].Block.Size)
+	l.to.take(-1, -route[0].Block.Size)
 	d.running--
 	if len(route) > 1 {
 		return []*port{l.from, l.to, d.offer(route[1:]).from}

@@ -120,10 +120,11 @@ func (s *steward) acceptLeaving(ctx context.Context, ids []string, o *Observatio
 	}
 	if replication := s.inForce.Shape.Replication; len(after) < replication {
 		return nil, refusef("that would leave %d of its %d DataNodes, and blocks have %d replicas; add nodes first", len(after), len(before), replication)
-	} else if layout.Spread(before) && !layout.Spread(after) && replication > 1 {
-		return nil, refusef("that would leave every block on the one rack %s; add nodes on another first", after[0].Rack)
 	}
 	if hdfs, ok := s.cluster.(Apache); ok {
+		if layout.Spread(before) && !layout.Spread(after) {
+			return nil, refusef("that would leave every block on the one rack %s, and HDFS keeps them on two; add nodes on another first", after[0].Rack)
+		}
 		if _, err := hdfs.Retired(ctx, nil); errors.Is(err, ErrNoAgent) {
 			return nil, refusal{err}
 		} else if err != nil {

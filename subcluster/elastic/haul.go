@@ -81,6 +81,12 @@ func (s *steward) drain(ctx context.Context, o *Observation, nodes []layout.Node
 // moveOff reports whether the leaving nodes have no replica left for the controller to move.
 // With handOver, those that it cannot move do not count.
 func (s *steward) moveOff(ctx context.Context, o *Observation, nodes []layout.Node, handOver bool) (empty bool, err error) {
+	if !layout.Spread(slices.DeleteFunc(slices.Clone(nodes), func(n layout.Node) bool { return s.inForce.IsLeaving(n.ID) })) {
+		nodes = slices.Clone(nodes)
+		for i := range nodes {
+			nodes[i].Rack = "" // Only one remains, so no block can keep two.
+		}
+	}
 	plan, err := s.plan(ctx, o, nodes, (*commission.Planner).Drain)
 	switch {
 	case err != nil:

@@ -82,6 +82,6 @@ type Node struct {
 	Address string // for block data, as host:port
 	// Busy nodes have transfers or open blocks, or are not fully parked yet. They are not powered off.
 	Busy bool
-	// Replicas counts those on its disks, if the subcluster can tell.
+	// Replicas counts those on its disks or on their way there, if the subcluster can tell.
 	Replicas int64
 }

@@ -19,7 +19,7 @@ const (
 	// blocksPerPage is how many blocks are listed under one hold of the lock.
 	blocksPerPage = 10_000
 	// A move is looked in on at intervals that grow from the first to the second.
-	movePoll, maxMovePoll = 2 * time.Millisecond, 200 * time.Millisecond
+	movePoll, maxMovePoll = 2 * time.Millisecond, 100 * time.Millisecond
 )
 
 // layoutService is what the NameNode serves to the controller.

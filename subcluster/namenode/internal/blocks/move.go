@@ -65,12 +65,13 @@ func (p *Pool) replacedBy(b *Block, target *node) string {
 }
 
 // finishMove discards the replica that another has replaced, where only parked
-// replicas make it one too many. It returns the serving holders that are left.
+// replicas make it one too many, or where its rack is the last but one and is
+// leaving. It returns the serving holders that are left.
 func (p *Pool) finishMove(b *Block, serving []*node) []*node {
 	old := p.byUUID[p.healer.hints[b]]
 	counted := slices.DeleteFunc(p.holders(b, sound), func(n *node) bool { return !n.inTouch() && !n.parked })
 	if len(serving) < 2 || len(counted) <= int(b.replication) || !slices.Contains(serving, old) ||
-		counted[layout.Surplus(layoutOf(counted), old.uuid)] != old {
+		p.manyRacks && counted[layout.Surplus(layoutOf(counted), old.uuid)] != old {
 		return serving
 	}
 	p.discard(b, old)

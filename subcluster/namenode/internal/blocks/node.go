@@ -215,7 +215,7 @@ func (p *Pool) eachReplicaOn(n *node, visit func(*Block, *replica)) {
 func (p *Pool) countRacks() {
 	racks := map[string]bool{}
 	for _, n := range p.nodes {
-		if !n.dead && n.rack != "" {
+		if !n.dead && n.rack != "" && !p.Leaving(n.uuid) {
 			racks[n.rack] = true
 		}
 	}

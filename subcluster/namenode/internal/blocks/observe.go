@@ -49,7 +49,7 @@ func (p *Pool) Observe(now time.Time) *nnadminpb.Observation {
 	for _, n := range p.members() {
 		l := n.layout()
 		o.Nodes = append(o.Nodes, &nnadminpb.ObservedNode{
-			Id: n.uuid, Host: l.Host, Address: n.xferAddr(), Rack: n.rack, Tenant: n.tenant, Capacity: l.Capacity, Free: l.Free, Replicas: int64(n.replicas), TenantBusy: n.tenantBusy,
+			Id: n.uuid, Host: l.Host, Address: n.xferAddr(), Rack: n.rack, Tenant: n.tenant, Capacity: l.Capacity, Free: l.Free, Replicas: int64(n.replicas + n.receiving), TenantBusy: n.tenantBusy,
 			Active: n.running(), Busy: n.running() && (n.transfers > 0 || n.promised > 0 || n.sending > 0 || n.receiving > 0),
 		})
 		if n.running() {

@@ -62,6 +62,7 @@ func (p *Pool) Apply(l *layout.Layout, now time.Time) error {
 		}
 	}
 	p.use(l)
+	p.countRacks()
 	return nil
 }
 

@@ -33,6 +33,7 @@ final class Tools {
       case "fs" -> new FsShell(conf);
       case "dfsadmin" -> new DFSAdmin(conf);
       case "distcp" -> new DistCp(conf, null);
+      case "balancer" -> Balancers.tool(conf);
       case "crypto" -> new CryptoAdmin(conf);
       case "ec" -> new ECAdmin(conf);
       case "storagepolicies" -> new StoragePolicyAdmin(conf);
