@@ -65,22 +65,26 @@ func TestADataNodeWithDataIsRefusedAMoveUntilItIsDrained(t *testing.T) {
 	door.Do("rack", "assign", "--inventory", textFile(t, "hosts.csv", "host,rack,tenant\ndn1,/r1,search\ndn2,/r2,ads\n"))
 	door.Do("rack", "assign", "r1", "sc0")
 	node := []string{watershedBinary(t), "datanode", "--admin", door.Admin, "--dir", filepath.Join(t.TempDir(), "blocks"), "--hostname", "DN1"}
+	listening := func(p *process) string { return strings.TrimPrefix(strings.Fields(p.Ready)[1], "listen=") }
 	start := func(want string) (p *process, addr string) {
 		t.Helper()
 		p = startReady(t, node...)
 		wantPhrases(t, p.Ready, "subcluster="+want)
-		return p, strings.TrimPrefix(strings.Fields(p.Ready)[1], "listen=")
+		return p, listening(p)
 	}
-	p, _ := start("sc0")
+	extra := startReady(t, watershedBinary(t), "datanode", "--admin", door.Admin, "--subcluster", "sc0", "--dir", t.TempDir())
 	lines := strings.Split(strings.TrimSpace(door.Do("subcluster", "commission", "sc0", "--layout", "even")), "\n")
-	t.Log(strings.Join(lines, "\n"))
 	wantPhrases(t, lines[0], "lower bound: ", "the paper's network bound for adding 1 node to 4", "assumed")
 	wantPhrases(t, lines[len(lines)-1], "ratio to the lower bound: ")
+	wantPhrases(t, door.Do("subcluster", "decommission", "sc0", "--nodes", listening(extra)), "the busiest node's bytes", "can now be stopped")
+	stopCleanly(extra)
 
+	p, addr := start("sc0")
+	door.Do("subcluster", "commission", "sc0", "--nodes", addr)
 	door.Do("rack", "assign", "/r1", "sc1")
 	stopCleanly(p)
 	runCommand(t, nil, node[0], append(node[1:], "--subcluster", "sc1")...).refused(t, "holds blocks of sc0, so it cannot join sc1")
-	p, addr := start("sc0")
+	p, addr = start("sc0")
 	wantPhrases(t, p.Stderr(), "rack /r1 belongs in sc1, but this DataNode holds data")
 
 	var result struct {
