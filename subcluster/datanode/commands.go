@@ -14,8 +14,9 @@ import (
 )
 
 // maxReplications is how many Replicate commands a node carries out at once.
-// The NameNode bounds how many more wait.
-const maxReplications = 8
+// The NameNode bounds how many more wait. A copy keeps its place until the target
+// has stored it, so fewer than a commission orders would leave the link idle.
+const maxReplications = 16
 
 // obey carries out the NameNode's commands. Deletions are done in order, so one
 // never overtakes a later command about the same block.
