@@ -99,7 +99,7 @@ func FuzzBlockReader(f *testing.F) {
 	for _, sum := range []Checksum{{CRC32C, 4}, {NoCRC, 512}} {
 		var out tape
 		c, data := NewConn(&out), []byte("0123456789")
-		out.Write(delimited(f, &transferpb.Response{Status: transferpb.Status_IN_PROGRESS.Enum()}, &transferpb.Response{ReadInfo: &transferpb.ReadInfo{Checksum: sum.Proto()}}))
+		_, _ = out.Write(delimited(f, &transferpb.Response{Status: transferpb.Status_IN_PROGRESS.Enum()}, &transferpb.Response{ReadInfo: &transferpb.ReadInfo{Checksum: sum.Proto()}}))
 		if err := errors.Join(c.WritePacket(&Packet{Data: data, Sums: sum.AppendSums(nil, data)}), c.WritePacket(&Packet{Last: true})); err != nil {
 			f.Fatal(err)
 		}

@@ -3,6 +3,7 @@ package hadooprpc
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
 	"testing"
@@ -107,7 +108,7 @@ func TestIdleConnectionsMakeWay(t *testing.T) {
 	if stats := s.Stats(); stats.Connections != 20 || stats.Closed[TooMany] != 41 {
 		t.Errorf("%+v", stats)
 	}
-	if _, err := oldest.Read(make([]byte, 1)); err != io.EOF {
+	if _, err := oldest.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("the oldest: %v", err)
 	}
 }

@@ -1,6 +1,7 @@
 package reactor
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -137,7 +138,7 @@ func (l *Loop) wait(processors int32) int {
 		timeout = lingerMillis
 	}
 	n, err := unix.EpollWait(l.epoll, l.events, timeout)
-	if lingering.Add(-1); n > 0 || err == syscall.EINTR {
+	if lingering.Add(-1); n > 0 || errors.Is(err, syscall.EINTR) {
 		return max(n, 0)
 	}
 	bell, err := l.bell.SyscallConn()

@@ -12,7 +12,7 @@ const (
 	DefaultThreshold      = 10
 )
 
-// AllPrimaries, as a number of primaries, makes every node one, which gives the even layout.
+// AllPrimaries is the number of primaries that makes every node one, which gives the even layout.
 const AllPrimaries = 1 << 16
 
 // Elasticity is what administrators want of a subcluster's layout and size. The
