@@ -32,7 +32,7 @@ func startLinkRig(l *lan, racks int, dataNodeFlags ...string) *linkRig {
 	t, nameNode := l.t, switchAddress+":8021"
 	r := &linkRig{lan: l, client: hdfsclient.New(hdfsclient.Options{Addrs: []string{nameNode}, User: "boss"})}
 	t.Cleanup(r.client.Close)
-	r.processes = append(r.processes, startReady(t, l.binary, "namenode", "--dir", t.TempDir(), "--listen", nameNode, "--superuser", "boss"))
+	r.processes = append(r.processes, startReady(t, l.binary, "namenode", "--dir", t.TempDir(), "--listen", nameNode, "--allow-remote-admin", "--superuser", "boss"))
 	for i := range l.hosts {
 		args := []string{"datanode", "--dir", t.TempDir(), "--namenode", nameNode, "--listen", "0.0.0.0:9866", "--rack", fmt.Sprint("/r", i%racks)}
 		r.processes = append(r.processes, l.start(i, append(args, dataNodeFlags...)...))

@@ -30,6 +30,7 @@ type realm struct {
 
 // The steps share their clusters, since a JVM is slow to start. Each can be run alone.
 func TestKerberos(t *testing.T) {
+	t.Parallel()
 	r := startRealm(t)
 	t.Run("data transfer", r.testDataTransfer)
 	t.Run("expired block tokens", r.testExpiredBlockTokens)

@@ -19,6 +19,7 @@ import (
 
 // The steps share one cluster, and each begins where the last has ended.
 func TestStockHDFSShrinksAndGrows(t *testing.T) {
+	t.Parallel()
 	r := startSteeringRig(t)
 	for _, step := range []struct {
 		name string

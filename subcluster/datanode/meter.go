@@ -3,6 +3,7 @@ package datanode
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/time/rate"
 )
@@ -21,17 +22,23 @@ func (m *meter) setLimit(bytesPerSecond int64) {
 	m.limiter.Store(rate.NewLimiter(rate.Limit(bytesPerSecond), int(max(1, bytesPerSecond/20))))
 }
 
-// pass waits until n more bytes may pass.
+// pass waits until n more bytes may pass. Packets take turns whole: if they shared
+// the rate, all would be late together, and the next node would wait for every one.
 func (m *meter) pass(ctx context.Context, n int) error {
 	m.bytes.Add(uint64(n))
-	for l := m.limiter.Load(); l != nil && n > 0; l = m.limiter.Load() {
-		part := min(n, l.Burst())
-		if err := l.WaitN(ctx, part); err != nil {
-			return err
-		}
-		n -= part
+	var wait time.Duration
+	for l := m.limiter.Load(); l != nil && n > 0; n -= l.Burst() {
+		wait = l.ReserveN(time.Now(), min(n, l.Burst())).Delay()
 	}
-	return nil
+	if wait == 0 {
+		return nil
+	}
+	select {
+	case <-time.After(wait):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
 func (n *Node) setBandwidth(bytesPerSecond int64) {

@@ -120,7 +120,7 @@ func TestPlannedMovesKeepToTheHintRule(t *testing.T) {
 	for _, n := range r.nodes(none, true, time.Now()) {
 		nodes = append(nodes, n.Node)
 	}
-	census := layout.NewCensus(layout.Arrange(nil, layout.Shape{Replication: 3}, nodes, false))
+	census := layout.NewCensus(layout.Arrange(nil, layout.Shape{Replication: 3, KeepRacks: true}, nodes, false))
 	var blocks []layout.Block
 	for i := range 12 * 12 * 12 {
 		if a, b, c := i/144, i/12%12, i%12; a < b && b < c {
