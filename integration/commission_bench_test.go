@@ -81,7 +81,7 @@ func BenchmarkCommissionStock(b *testing.B) {
 					r.timeCommission(b, fresh, commission.Unbuffered)
 					return
 				}
-				target := hdfs.Target().With("dfs.balancer.getBlocks.min-block-size", "0").With("dfs.blocksize", fmt.Sprint(commissionBlock)).
+				target := hdfs.Target().With("dfs.balancer.getBlocks.min-block-size", "1").With("dfs.blocksize", fmt.Sprint(commissionBlock)).
 					With("dfs.heartbeat.interval", "1s").With("dfs.namenode.redundancy.interval.seconds", "1s")
 				r.timeFilling(b, fresh, commission.Unbuffered, func() {
 					b.Log(hdfs.jvm.Tool(b, target, "balancer", "-threshold", "1").Must(b))
