@@ -17,11 +17,11 @@ const maxHold = 50 * time.Second
 var errHeldTooLong = hadooprpc.Errorf(hadooprpc.Retriable, "a change to this path has not finished in %v, most likely as a subcluster is down; see `watershed status`", maxHold)
 
 // compose answers a call that has to wait, or needs more than one NameNode call.
-func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method, arrived time.Duration) {
+func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method) {
 	r.tally.composed.Add(1)
 	if m.Kind == calls.Token {
 		reply, err := r.guard.ServeToken(t.ctx, rpc.Conn.Peer, m.Name, rpc.Body)
-		r.answer(rpc, m, clock()-arrived, reply, err)
+		r.answer(rpc, m, hadooprpc.Clock(), reply, err)
 		return
 	}
 	// Calls that it gives up on may outlive the client's frame.
@@ -45,7 +45,7 @@ func (r *Router) compose(t *term, rpc *hadooprpc.Call, m *calls.Method, arrived 
 	if !t.good() {
 		err = errNoLease
 	}
-	r.answer(rpc, m, clock()-arrived, reply, err)
+	r.answer(rpc, m, hadooprpc.Clock(), reply, err)
 }
 
 func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byte, err error) {
@@ -63,8 +63,8 @@ func (r *Router) attempt(ctx context.Context, q *namespace.Request) (reply []byt
 }
 
 // answer sends a client its reply, with what it needs to read from observers.
-func (r *Router) answer(rpc *hadooprpc.Call, m *calls.Method, took time.Duration, reply []byte, err error) {
-	r.tally.add(m, took, err)
+func (r *Router) answer(rpc *hadooprpc.Call, m *calls.Method, now time.Duration, reply []byte, err error) {
+	r.tally.add(m, now-rpc.Arrived, err)
 	if r.config.Audit != nil {
 		r.audit(rpc, m, reply, err)
 	}

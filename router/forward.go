@@ -2,7 +2,6 @@ package router
 
 import (
 	"bytes"
-	"time"
 	"unsafe"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
@@ -18,11 +17,10 @@ import (
 // slices point into the client's frame and its own buffer, so nothing may
 // keep them, and it must have left the gate before the client is answered.
 type forward struct {
-	router  *Router
-	term    *term
-	rpc     *hadooprpc.Call
-	method  *calls.Method
-	arrived time.Duration
+	router *Router
+	term   *term
+	rpc    *hadooprpc.Call
+	method *calls.Method
 
 	paths   [2]string
 	targets [2]namespace.Target
@@ -54,8 +52,7 @@ func (r *Router) serveCall(rpc *hadooprpc.Call) {
 		s.method = calls.Lookup(rpc.Method)
 	}
 	m := s.method
-	now := clock()
-	t, refusal := r.serving(now)
+	t, refusal := r.serving(rpc.Arrived)
 	switch {
 	case rpc.Protocol != hadooprpc.ClientProtocol:
 		rpc.Fail(hadooprpc.Errorf(hadooprpc.NoSuchProtocol, "a router serves only %s, not %s; call a subcluster's NameNode", hadooprpc.ClientProtocol, rpc.Protocol))
@@ -73,7 +70,7 @@ func (r *Router) serveCall(rpc *hadooprpc.Call) {
 			f = new(forward)
 			rpc.Scratch = f
 		}
-		f.router, f.term, f.rpc, f.method, f.arrived = r, t, rpc, m, now
+		f.router, f.term, f.rpc, f.method = r, t, rpc, m
 		path := splice.Bytes(rpc.Body, m.Path)
 		if len(path) > 0 && path[0] == '/' && len(path) <= mount.MaxPathLength {
 			r.heat.Add(path)
@@ -191,7 +188,10 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 		f.handOver()
 		return
 	}
-	record, now := f.via.Record(), clock()
+	record, now := f.via.Record(), response.Arrived
+	if err != nil {
+		now = hadooprpc.Clock()
+	}
 	switch {
 	case !f.term.goodAt(now):
 		err = errNoLease
@@ -207,17 +207,20 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 	}
 	if err == nil && m.ReplyPool != nil {
 		if pool := splice.Bytes(body, m.ReplyPool...); pool != nil && string(pool) != record.BlockPool {
-			go func(t *term, arrived time.Duration, pool, body []byte) {
-				r.namespace.LearnPool(t.ctx, record.Name, pool)
-				f.reset()
-				r.answer(rpc, m, clock()-arrived, body, nil)
-			}(f.term, f.arrived, bytes.Clone(pool), bytes.Clone(body))
+			go f.learnPool(record.Name, bytes.Clone(pool), bytes.Clone(body))
 			return
 		}
 	}
-	took := now - f.arrived
 	f.reset()
-	r.answer(rpc, m, took, body, err)
+	r.answer(rpc, m, now, body, err)
+}
+
+// learnPool records a block pool before the client, which may name it to any router, is answered.
+func (f *forward) learnPool(subcluster string, pool, reply []byte) {
+	r, m, rpc := f.router, f.method, f.rpc
+	r.namespace.LearnPool(f.term.ctx, subcluster, pool)
+	f.reset()
+	r.answer(rpc, m, hadooprpc.Clock(), reply, nil)
 }
 
 func (f *forward) translate(err error) error {
@@ -231,9 +234,9 @@ func (f *forward) translate(err error) error {
 // handOver gives the call to the slow path.
 func (f *forward) handOver() {
 	f.router.gate.Withdraw(&f.ticket)
-	r, t, rpc, m, arrived := f.router, f.term, f.rpc, f.method, f.arrived
+	r, t, rpc, m := f.router, f.term, f.rpc, f.method
 	f.reset()
-	go r.compose(t, rpc, m, arrived)
+	go r.compose(t, rpc, m)
 }
 
 // reset must come before the client is answered. It leaves the buffer's bytes as they are.
@@ -242,5 +245,6 @@ func (f *forward) reset() {
 	if cap(buf) > 256<<10 {
 		buf = nil
 	}
-	*f = forward{buf: buf}
+	*f = forward{}
+	f.buf = buf
 }

@@ -29,15 +29,10 @@ var (
 // only if the term in which it began is still good when the NameNode has replied.
 type term struct {
 	ctx   context.Context // ends with errNoLease
-	until atomic.Int64    // by clock
+	until atomic.Int64    // by hadooprpc.Clock
 }
 
-var started = time.Now()
-
-// clock reads only the monotonic clock, which is cheaper than time.Now.
-func clock() time.Duration { return time.Since(started) }
-
-func (t *term) good() bool { return t.goodAt(clock()) }
+func (t *term) good() bool { return t.goodAt(hadooprpc.Clock()) }
 
 func (t *term) goodAt(now time.Duration) bool { return t != nil && now < time.Duration(t.until.Load()) }
 
@@ -72,7 +67,7 @@ func (r *Router) belong(ctx context.Context, serving func()) {
 func (r *Router) serveTerm(ctx context.Context, serving func()) error {
 	termCtx, end := context.WithCancelCause(context.Background())
 	defer end(errNoLease)
-	t, began := &term{ctx: termCtx}, clock()
+	t, began := &term{ctx: termCtx}, hadooprpc.Clock()
 	member, err := r.config.Store.Join(ctx, state.Router{
 		ID: state.NewID(), Address: r.config.Address, Admin: r.config.Admin, Started: time.Now(), HoldBudget: r.config.HoldBudget,
 	}, 2*r.config.LeaseTimeout)
@@ -104,7 +99,7 @@ func (r *Router) serveTerm(ctx context.Context, serving func()) error {
 // renew extends the term, as long as the router keeps up with the state.
 func (r *Router) renew(ctx context.Context, member *statestore.Membership, t *term) error {
 	for tick := time.Tick(r.config.LeaseTimeout / 10); ; {
-		asked := clock()
+		asked := hadooprpc.Clock()
 		version, err := member.Renew(ctx)
 		if err == nil {
 			// If the watch is stuck, the lease must run out rather than keep others waiting.

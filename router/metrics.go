@@ -20,34 +20,42 @@ const (
 
 // A tally counts answered calls. It is plain counters, as it lies on the direct path.
 type tally struct {
-	methods  [calls.MaxMethods]struct{ ok, failed atomic.Uint64 }
-	composed atomic.Uint64
-	latency  [2]struct { // of reads and of writes
-		counts [buckets]atomic.Uint64
-		total  atomic.Int64
+	methods [calls.MaxMethods]struct {
+		ok, failed [buckets]atomic.Uint64
+		took       atomic.Int64
 	}
+	composed atomic.Uint64
 }
 
 func (t *tally) add(m *calls.Method, took time.Duration, err error) {
-	if err == nil {
-		t.methods[m.Index].ok.Add(1)
+	counts, bucket := &t.methods[m.Index], min(bits.Len64(uint64(took/firstBucket)), buckets-1)
+	if counts.took.Add(int64(took)); err == nil {
+		counts.ok[bucket].Add(1)
 	} else {
-		t.methods[m.Index].failed.Add(1)
+		counts.failed[bucket].Add(1)
 	}
-	latency := &t.latency[0]
-	if m.Write {
-		latency = &t.latency[1]
-	}
-	latency.counts[min(bits.Len64(uint64(took/firstBucket)), buckets-1)].Add(1)
-	latency.total.Add(int64(took))
 }
 
 // Collector returns the router's metrics. To register those of several routers, give each a label.
 func (r *Router) Collector() prometheus.Collector { return metrics.Func(r.collect) }
 
 func (r *Router) collect(s metrics.Scrape) {
+	type histogram struct {
+		counts [buckets]uint64
+		took   time.Duration
+	}
+	var reads, writes histogram
 	for _, m := range calls.Methods() {
-		ok, failed := r.tally.methods[m.Index].ok.Load(), r.tally.methods[m.Index].failed.Load()
+		counts, h := &r.tally.methods[m.Index], &reads
+		if m.Write {
+			h = &writes
+		}
+		h.took += time.Duration(counts.took.Load())
+		var ok, failed uint64
+		for b := range buckets {
+			good, bad := counts.ok[b].Load(), counts.failed[b].Load()
+			ok, failed, h.counts[b] = ok+good, failed+bad, h.counts[b]+good+bad
+		}
 		if ok+failed > 0 || m.Name == "getFileInfo" {
 			const help = "Calls answered. A failure is any exception, a missing file's too."
 			s.Counter("router_calls_total", help, float64(ok), "method", m.Name, "outcome", "ok")
@@ -56,15 +64,15 @@ func (r *Router) collect(s metrics.Scrape) {
 	}
 	s.Counter("router_composed_calls_total", "Calls that were held, or needed more than passing on.", float64(r.tally.composed.Load()))
 	s.Flag("router_serving", "Whether the router takes calls.", r.Ready() == nil)
-	for i, kind := range []string{"read", "write"} {
+	for kind, h := range map[string]histogram{"read": reads, "write": writes} {
 		var count uint64
 		below := map[float64]uint64{}
 		for b := range buckets {
-			if count += r.tally.latency[i].counts[b].Load(); b < buckets-1 {
+			if count += h.counts[b]; b < buckets-1 {
 				below[(firstBucket << b).Seconds()] = count
 			}
 		}
-		s.Histogram("router_call_seconds", "From a call's arrival to its answer.", count, time.Duration(r.tally.latency[i].total.Load()).Seconds(), below, "kind", kind)
+		s.Histogram("router_call_seconds", "From a call's arrival to its answer.", count, h.took.Seconds(), below, "kind", kind)
 	}
 
 	stats := r.server.Stats()

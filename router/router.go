@@ -172,7 +172,7 @@ func (r *Router) Ready() error {
 	if r.draining.Load() {
 		return errors.New("the router is shutting down")
 	}
-	if _, refusal := r.serving(clock()); refusal != nil {
+	if _, refusal := r.serving(hadooprpc.Clock()); refusal != nil {
 		return errors.New(refusal.Message)
 	}
 	return nil

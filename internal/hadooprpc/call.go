@@ -4,6 +4,7 @@ import (
 	"maps"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -19,6 +20,8 @@ type Call struct {
 	Protocol string
 	Method   string
 	Body     []byte
+	// Arrived is, by Clock, just after the request was read.
+	Arrived time.Duration
 	// ReplyState, if the handler sets it, goes in the reply's header.
 	ReplyState State
 	// Scratch is the handler's, and stays when the Call is reused, perhaps by another Server.
@@ -27,6 +30,11 @@ type Call struct {
 	frame []byte
 	size  int // of the request, as counted against the connection
 }
+
+var started = time.Now()
+
+// Clock reads only the monotonic clock, which is cheaper than time.Now.
+func Clock() time.Duration { return time.Since(started) }
 
 var calls = sync.Pool{New: func() any { return new(Call) }}
 
@@ -72,7 +80,8 @@ func (c *Call) finish(status uint64, e *Error, body []byte) {
 }
 
 func (c *Call) release() {
-	*c = Call{frame: shrink(c.frame), Scratch: c.Scratch}
+	// The rest is set afresh for each request.
+	c.Header, c.Conn, c.Body, c.ReplyState, c.frame = Header{}, nil, nil, State{}, shrink(c.frame)
 	calls.Put(c)
 }
 
@@ -107,6 +116,9 @@ func parseMethodHeader(b []byte) methodHeader {
 	}
 	b = b[:min(len(b), maxLength)]
 	h := methodHeader{string(b), string(splice.Bytes(b, 1)), string(splice.Bytes(b, 2))}
+	if h.protocol == ClientProtocol {
+		h.protocol = ClientProtocol // Strings at one address compare at once.
+	}
 	if len(known) < maxKnown {
 		grown := map[string]methodHeader{h.encoded: h}
 		maps.Copy(grown, known)

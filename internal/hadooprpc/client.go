@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -33,6 +32,8 @@ type Response struct {
 	Body []byte
 	Err  error // an *Error from the server, or why the connection ended
 	State
+	// Arrived is, by Clock, just after the reply was read. It is set only with a Body.
+	Arrived time.Duration
 }
 
 // A Receiver is told the outcome of a call, on the goroutine that reads the
@@ -53,12 +54,15 @@ type Client struct {
 	id      [16]byte
 	layer   sasl.Layer // protects the replies, or nil
 	done    chan struct{}
-	replies atomic.Uint64
 
 	out outbox
 	// Guarded by out.mu.
 	pending pendingCalls
-	cause   error // why the connection ended; nil while it is open
+	replies uint64 // written only by the reader
+	cause   error  // why the connection ended; nil while it is open
+	// These are of the last call.
+	method        string
+	encodedMethod []byte
 }
 
 // Send queues a call and returns without waiting; it copies req. Unless it
@@ -77,12 +81,20 @@ func (c *Client) Send(req *Request, r Receiver) error {
 	c.pending.add(callID, clientID, r)
 
 	b, frame := beginFrame(grow(c.out.buf, len(req.Body)+len(req.CallerContext)+160))
-	b, method := splice.Begin(req.appendTo(b, clientID, callID))
-	b = splice.AppendBytes(splice.AppendBytes(b, 1, req.Method), 2, c.options.Protocol)
-	b = splice.End(append(b, 3<<3, 1), method) // the protocol's version
+	b = c.appendMethod(req.appendTo(b, clientID, callID), req.Method)
 	c.out.buf = endFrame(append(binary.AppendUvarint(b, uint64(len(req.Body))), req.Body...), frame)
 	c.out.kick()
 	return nil
+}
+
+// appendMethod appends the delimited method header. The caller holds out.mu.
+func (c *Client) appendMethod(b []byte, method string) []byte {
+	if method != c.method || len(c.encodedMethod) == 0 {
+		h, start := splice.Begin(c.encodedMethod[:0])
+		h = splice.AppendBytes(splice.AppendBytes(h, 1, method), 2, c.options.Protocol)
+		c.method, c.encodedMethod = method, splice.End(append(h, 3<<3, 1), start) // the protocol's version
+	}
+	return append(b, c.encodedMethod...)
 }
 
 // Do sends a call and waits for its encoded response.
@@ -151,14 +163,13 @@ func (c *Client) readReplies() error {
 		if err != nil {
 			return err
 		}
-		response = Response{Body: body, State: h.State}
+		response.Body, response.Err, response.State = body, nil, h.State
 		if h.exception != nil {
-			if h.exception.Fatal && c.replies.Load() == 0 && h.callID < 0 {
+			if h.exception.Fatal && c.replies == 0 && h.callID < 0 {
 				return h.exception // The connection itself was refused, so no call ran.
 			}
 			response.Err = h.exception
 		}
-		c.replies.Add(1)
 		c.deliver(&h, &response)
 		if h.status == statusFatal {
 			return errors.New(h.exception.Error()) // Other calls may have run.
@@ -179,11 +190,15 @@ func (c *Client) readReplies() error {
 			return unwrapped.feed(message, reply)
 		}
 	}
-	return c.out.pump(func(data []byte) error { return frames.feed(data, each) })
+	return c.out.pump(func(data []byte) error {
+		response.Arrived = Clock()
+		return frames.feed(data, each)
+	})
 }
 
 func (c *Client) deliver(h *replyHeader, response *Response) {
 	c.out.mu.Lock()
+	c.replies++
 	r, refused := c.pending.take(h.callID, h.clientID, h.exception)
 	c.out.mu.Unlock()
 	if r != nil {
@@ -211,8 +226,8 @@ func (c *Client) watch() {
 		case <-tick.C:
 		}
 		c.out.mu.Lock()
-		waiting := len(c.pending.byID) > 0
-		if n := c.replies.Load(); n != replies || waiting != waited {
+		waiting := c.pending.count > 0
+		if n := c.replies; n != replies || waiting != waited {
 			replies, waited, since = n, waiting, time.Now()
 		}
 		switch quiet := time.Since(since); {

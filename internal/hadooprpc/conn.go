@@ -30,6 +30,7 @@ type Conn struct {
 	unwrapped splitter
 	buffered  int // what the two splitters have been charged
 	method    methodHeader
+	lastRead  time.Duration // by Clock
 	handshake *handshake
 	layer     sasl.Layer // protects what comes in, or nil
 	lax       bool       // the client may send calls that skip the layer
@@ -103,6 +104,7 @@ func (c *Conn) feed(data []byte) error {
 	if c.midFrame.Load() {
 		c.midFrame.Store(false)
 	}
+	c.lastRead = Clock()
 	err := c.frames.feed(data, c.onFrame)
 	if len(c.frames.partial)+len(c.unwrapped.partial) > 0 {
 		c.midFrame.Store(true)
@@ -179,7 +181,7 @@ func (c *Conn) admit(call *Call) error {
 		c.out.mu.Unlock()
 		return net.ErrClosed
 	}
-	call.Conn, call.size = c, len(call.frame)
+	call.Conn, call.Arrived, call.size = c, c.lastRead, len(call.frame)
 	c.inFlight++
 	c.bytesInFlight += call.size
 	c.received++

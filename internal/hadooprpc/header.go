@@ -1,6 +1,7 @@
 package hadooprpc
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 
@@ -31,6 +32,9 @@ const (
 	detailUnauthorized   = 15
 )
 
+// usualStart is the first two fields of a call's header. Kind: protobuf; op: final packet.
+const usualStart = "\x08\x02\x10\x00"
+
 var errMalformed = errors.New("malformed Hadoop RPC frame")
 
 // Header is the part of a call that does not depend on its method.
@@ -55,26 +59,25 @@ type State struct {
 
 func (h *Header) parse(msg []byte) error {
 	*h = Header{CallID: callInvalid, RetryCount: -1}
-	var f splice.Field
-	rest, ok := splice.Next(msg, &f)
-	for ; ok; rest, ok = splice.Next(rest, &f) {
-		switch f.Number {
-		case 3:
-			h.CallID = int32(protowire.DecodeZigZag(f.Varint))
-		case 4:
-			h.ClientID = f.Bytes
-		case 5:
-			h.RetryCount = int32(protowire.DecodeZigZag(f.Varint))
-		case 7:
-			h.CallerContext, h.CallerSignature = splice.Bytes(f.Bytes, 1), splice.Bytes(f.Bytes, 2)
-		case 8:
-			h.StateID, h.HasStateID = int64(f.Varint), true
-		case 9:
-			h.FederatedState = f.Bytes
+	for at := len(msg) - len(bytes.TrimPrefix(msg, []byte(usualStart))); at < len(msg); {
+		tag, value, end := splice.Scan(msg, at)
+		switch at = end; tag {
+		case 0:
+			return errMalformed
+		case 3 << 3:
+			h.CallID = int32(protowire.DecodeZigZag(value))
+		case 4<<3 | splice.Delimited:
+			h.ClientID = msg[end-int(value) : end]
+		case 5 << 3:
+			h.RetryCount = int32(protowire.DecodeZigZag(value))
+		case 7<<3 | splice.Delimited:
+			context := msg[end-int(value) : end]
+			h.CallerContext, h.CallerSignature = splice.Bytes(context, 1), splice.Bytes(context, 2)
+		case 8 << 3:
+			h.StateID, h.HasStateID = int64(value), true
+		case 9<<3 | splice.Delimited:
+			h.FederatedState = msg[end-int(value) : end]
 		}
-	}
-	if len(rest) > 0 {
-		return errMalformed
 	}
 	return nil
 }
@@ -82,7 +85,7 @@ func (h *Header) parse(msg []byte) error {
 // appendTo appends the delimited header, with the ids that go on the wire.
 func (h *Header) appendTo(b, clientID []byte, callID int32) []byte {
 	b, start := splice.Begin(b)
-	b = append(b, 1<<3, 2, 2<<3, 0) // kind: protobuf; op: final packet
+	b = append(b, usualStart...)
 	b = splice.AppendVarint(b, 3, protowire.EncodeZigZag(int64(callID)))
 	b = splice.AppendBytes(b, 4, clientID)
 	b = splice.AppendVarint(b, 5, protowire.EncodeZigZag(int64(h.RetryCount)))
@@ -122,28 +125,26 @@ type replyHeader struct {
 func (h *replyHeader) parse(msg []byte) error {
 	*h = replyHeader{callID: callInvalid}
 	var class, message []byte
-	var f splice.Field
-	rest, ok := splice.Next(msg, &f)
-	for ; ok; rest, ok = splice.Next(rest, &f) {
-		switch f.Number {
-		case 1:
-			h.callID = int32(f.Varint)
-		case 2:
-			h.status = f.Varint
-		case 4:
-			class = f.Bytes
-		case 5:
-			message = f.Bytes
-		case 7:
-			h.clientID = f.Bytes
-		case 9:
-			h.StateID, h.HasStateID = int64(f.Varint), true
-		case 10:
-			h.FederatedState = f.Bytes
+	for at := 0; at < len(msg); {
+		tag, value, end := splice.Scan(msg, at)
+		switch at = end; tag {
+		case 0:
+			return errMalformed
+		case 1 << 3:
+			h.callID = int32(value)
+		case 2 << 3:
+			h.status = value
+		case 4<<3 | splice.Delimited:
+			class = msg[end-int(value) : end]
+		case 5<<3 | splice.Delimited:
+			message = msg[end-int(value) : end]
+		case 7<<3 | splice.Delimited:
+			h.clientID = msg[end-int(value) : end]
+		case 9 << 3:
+			h.StateID, h.HasStateID = int64(value), true
+		case 10<<3 | splice.Delimited:
+			h.FederatedState = msg[end-int(value) : end]
 		}
-	}
-	if len(rest) > 0 {
-		return errMalformed
 	}
 	if h.status != statusSuccess {
 		h.exception = &Error{Class: string(class), Message: string(message), Fatal: h.status == statusFatal}

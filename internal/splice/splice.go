@@ -16,94 +16,30 @@ import (
 // Number is a protobuf field number.
 type Number = protowire.Number
 
-// Field is one field of a message. Its slices point into that message.
-type Field struct {
-	Number Number
-	Type   protowire.Type
-	Bytes  []byte // the value of a length-delimited field
-	Varint uint64 // the value of a varint field
-	Raw    []byte // the whole field, tag included
-}
-
-// Next decodes the first field of msg into f and returns what follows it.
-// It reports false at the end of the message and at a malformed field.
-func Next(msg []byte, f *Field) (rest []byte, ok bool) {
-	// Nearly every field has a tag of one byte, and then a number or a length of one.
-	if len(msg) < 2 || msg[0] < 1<<3 || msg[0] >= 0x80 {
-		return next(msg, f)
-	}
-	f.Number, f.Type = Number(msg[0]>>3), protowire.Type(msg[0]&7)
-	end := 2
-	switch {
-	case f.Type == protowire.VarintType:
-		value := uint64(msg[1] & 0x7F)
-		for ; msg[end-1] >= 0x80; end++ {
-			if end == len(msg) || end == 10 {
-				return next(msg, f)
-			}
-			value |= uint64(msg[end]&0x7F) << (7 * (end - 1))
-		}
-		f.Bytes, f.Varint = nil, value
-	case f.Type == protowire.BytesType && msg[1] < 0x80 && end+int(msg[1]) <= len(msg):
-		end += int(msg[1])
-		f.Bytes, f.Varint = msg[2:end], 0
-	default:
-		return next(msg, f)
-	}
-	f.Raw = msg[:end]
-	return msg[end:], true
-}
-
-// next is Next for any field.
-func next(msg []byte, f *Field) (rest []byte, ok bool) {
-	if len(msg) == 0 {
-		return msg, false
-	}
-	num, typ, n := protowire.ConsumeTag(msg)
-	// Java drops the high bits of a tag, and so would take a larger number for a field that was never checked.
-	if n < 0 || num > protowire.MaxValidNumber {
-		return msg, false
-	}
-	var m int
-	f.Number, f.Type, f.Bytes, f.Varint = num, typ, nil, 0
-	switch typ {
-	case protowire.BytesType:
-		f.Bytes, m = protowire.ConsumeBytes(msg[n:])
-	case protowire.VarintType:
-		f.Varint, m = protowire.ConsumeVarint(msg[n:])
-	case protowire.Fixed32Type, protowire.Fixed64Type:
-		m = protowire.ConsumeFieldValue(num, typ, msg[n:])
-	default: // Hadoop uses no groups.
-		return msg, false
-	}
-	if m < 0 {
-		return msg, false
-	}
-	f.Raw = msg[:n+m]
-	return msg[n+m:], true
-}
-
 // Valid reports whether msg is a well-formed sequence of fields.
 func Valid(msg []byte) bool {
-	var f Field
-	for ok := true; ok; {
-		msg, ok = Next(msg, &f)
+	for at := 0; at < len(msg); {
+		if _, _, at = Scan(msg, at); at == 0 {
+			return false
+		}
 	}
-	return len(msg) == 0
+	return true
 }
 
 // Bytes returns the length-delimited field at path, which descends through
 // nested messages. The result is nil if and only if the field is absent.
 func Bytes(msg []byte, path ...Number) []byte {
 	var found []byte
-	var f Field
-	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
-		if f.Number != path[0] || f.Type != protowire.BytesType {
+	for at := 0; at < len(msg); {
+		tag, size, end := Scan(msg, at)
+		if at = end; end == 0 {
+			break
+		} else if tag != Tag(path[0])<<3|Delimited {
 			continue
 		}
-		if len(path) == 1 {
-			found = f.Bytes
-		} else if inner := Bytes(f.Bytes, path[1:]...); inner != nil {
+		if value := msg[end-int(size) : end]; len(path) == 1 {
+			found = value
+		} else if inner := Bytes(value, path[1:]...); inner != nil {
 			found = inner
 		}
 	}
@@ -136,11 +72,14 @@ func All(msg []byte, num Number) [][]byte {
 
 // Without appends msg to dst, leaving out the field num.
 func Without(dst, msg []byte, num Number) []byte {
-	var f Field
-	for rest, ok := Next(msg, &f); ok; rest, ok = Next(rest, &f) {
-		if f.Number != num {
-			dst = append(dst, f.Raw...)
+	for at := 0; at < len(msg); {
+		tag, _, end := Scan(msg, at)
+		if end == 0 {
+			break
+		} else if tag>>3 != Tag(num) {
+			dst = append(dst, msg[at:end]...)
 		}
+		at = end
 	}
 	return dst
 }

@@ -2,9 +2,9 @@ package splice
 
 import (
 	"bytes"
-	"pgregory.net/rapid"
-	"reflect"
 	"testing"
+
+	"pgregory.net/rapid"
 )
 
 func TestLastOccurrenceWinsAndAllAreReplaced(t *testing.T) {
@@ -50,14 +50,47 @@ func FuzzSet(f *testing.F) {
 	})
 }
 
-func TestShortcutDecodesAsProtowireDoes(t *testing.T) {
+func TestShortcutsDecodeAsProtowireDoes(t *testing.T) {
+	some := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 1, 2, 8, 10, 13, 16, 0x7F, 0x80, 0x88, 0xFF, 0xFF, 0xFF}), 0, 14)
 	rapid.Check(t, func(t *rapid.T) {
-		msg := rapid.SliceOfN(rapid.SampledFrom([]byte{0, 1, 2, 8, 10, 13, 0x7F, 0x80, 0xFF, 0xFF, 0xFF, 0xFF}), 0, 14).Draw(t, "msg")
-		msg = append([]byte{rapid.SampledFrom([]byte{8, 10, 2, 0x88}).Draw(t, "tag")}, msg...)
-		var got, want Field
-		rest, ok := Next(msg, &got)
-		if wantRest, wantOK := next(msg, &want); ok != wantOK || len(rest) != len(wantRest) || ok && !reflect.DeepEqual(got, want) {
-			t.Fatalf("got %+v, %v; want %+v, %v", got, ok, want, wantOK)
+		var msg []byte
+		for range rapid.IntRange(1, 6).Draw(t, "fields") {
+			switch num := Number(rapid.IntRange(1, 18).Draw(t, "number")); rapid.IntRange(0, 4).Draw(t, "kind") {
+			case 0:
+				msg = append(append(msg, byte(num-1)<<3), some.Draw(t, "junk")...)
+			case 1:
+				msg = AppendBytes(msg, num, some.Draw(t, "bytes"))
+			default:
+				msg = AppendVarint(msg, num, 1<<rapid.IntRange(0, 64).Draw(t, "bits")-1)
+			}
 		}
+		checkShortcuts(t, msg)
 	})
+}
+
+func FuzzShortcuts(f *testing.F) {
+	f.Add(AppendVarint(AppendBytes(AppendVarint(nil, 17, 1<<40), 1, "a name"), 2, 1<<50))
+	f.Fuzz(func(t *testing.T, msg []byte) { checkShortcuts(t, msg) })
+}
+
+func checkShortcuts(t interface{ Fatalf(string, ...any) }, msg []byte) {
+	first, at := map[Tag]int{}, 0
+	for {
+		tag, value, end := Scan(msg, at)
+		if wantTag, wantValue, wantEnd := scanAny(msg, at); tag != wantTag || value != wantValue || end != wantEnd {
+			t.Fatalf("%x at %d: got %d, %d, %d; want %d, %d, %d", msg, at, tag, value, end, wantTag, wantValue, wantEnd)
+		} else if end == 0 {
+			break
+		} else if _, ok := first[tag]; !ok {
+			first[tag] = at
+		}
+		at = end
+	}
+	for tag := Tag(1 << 3); tag < 19<<3; tag++ {
+		want, ok := first[tag]
+		// A malformed field may be found, or not.
+		if got := Seek(msg, tag); ok && got != want || !ok && got != len(msg) && got != at {
+			t.Fatalf("%x: found tag %d at %d; the fields start at %v", msg, tag, got, first)
+		}
+	}
 }

@@ -1,7 +1,7 @@
 package calls
 
 import (
-	"google.golang.org/protobuf/encoding/protowire"
+	"encoding/binary"
 
 	"github.com/watershed-fs/watershed/internal/splice"
 	"github.com/watershed-fs/watershed/internal/state"
@@ -42,27 +42,26 @@ func tagBeneath(dst, msg []byte, path []field, number int, namespace string) []b
 	if len(path) == 0 {
 		return tagStatus(dst, msg, number, namespace)
 	}
-	var f splice.Field
-	for rest, ok := splice.Next(msg, &f); ok; rest, ok = splice.Next(rest, &f) {
-		if f.Number != path[0] || f.Type != protowire.BytesType {
-			dst = append(dst, f.Raw...)
-			continue
+	for at := 0; at < len(msg); {
+		tag, size, end := splice.Scan(msg, at)
+		if end == 0 {
+			break
+		} else if tag != splice.Tag(path[0])<<3|splice.Delimited {
+			dst = append(dst, msg[at:end]...)
+		} else {
+			var start int
+			dst, start = splice.Begin(binary.AppendUvarint(dst, uint64(tag)))
+			dst = splice.End(tagBeneath(dst, msg[end-int(size):end], path[1:], number, namespace), start)
 		}
-		var start int
-		dst, start = splice.Begin(protowire.AppendTag(dst, f.Number, protowire.BytesType))
-		dst = splice.End(tagBeneath(dst, f.Bytes, path[1:], number, namespace), start)
+		at = end
 	}
 	return dst
 }
 
 func tagStatus(dst, status []byte, number int, namespace string) []byte {
-	var f splice.Field
-	for rest, ok := splice.Next(status, &f); ok; rest, ok = splice.Next(rest, &f) {
-		if f.Number == statusFileID && f.Varint != 0 {
-			dst = append(dst, status[:len(status)-len(rest)-len(f.Raw)]...)
-			dst, status = splice.AppendVarint(dst, statusFileID, Tag(f.Varint, number)), rest
-			break
-		}
+	at := splice.Seek(status, statusFileID<<3)
+	if _, id, end := splice.Scan(status, at); id != 0 {
+		dst, status = splice.AppendVarint(append(dst, status[:at]...), statusFileID, Tag(id, number)), status[end:]
 	}
 	dst = append(dst, status...)
 	if namespace != "" {
