@@ -15,11 +15,14 @@ type draft struct {
 	state.State
 	copied map[string]bool  // the prefixes whose maps are the draft's own
 	tokens map[string]int64 // of the Edits applied
+	// A first draft has no Table until these are complete.
+	entries []*mount.Entry
+	managed []*mount.Managed
 }
 
 func newDraft(previous *state.State) *draft {
 	if previous == nil {
-		previous = &state.State{Table: new(mount.Table)}
+		previous = new(state.State)
 	}
 	return &draft{State: *previous, copied: map[string]bool{}, tokens: map[string]int64{}}
 }
@@ -74,7 +77,9 @@ func (d *draft) applyMount(path string, kv *mvccpb.KeyValue, deleted bool) error
 		return nil
 	}
 	entry, err := decode[mount.Entry](kv.Key, kv.Value)
-	if err == nil {
+	if d.Table == nil {
+		d.entries = append(d.entries, entry)
+	} else if err == nil {
 		d.Table = d.Table.WithEntry(entry)
 	}
 	return err
@@ -87,7 +92,9 @@ func (d *draft) applyManaged(name string, kv *mvccpb.KeyValue, deleted bool) err
 		return err
 	}
 	entry, err := decode[mount.Managed](kv.Key, kv.Value)
-	if err == nil {
+	if d.Table == nil {
+		d.managed = append(d.managed, entry)
+	} else if err == nil {
 		d.Table = d.Table.WithManaged(entry)
 	}
 	return err

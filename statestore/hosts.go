@@ -14,8 +14,6 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
-const hostPrefix = root + "hosts/" // SUBCLUSTER/DATANODE, under its agent's lease
-
 // A HostLease holds an agent's report on a stock DataNode, which vanishes when the agent falls silent.
 type HostLease struct {
 	store      *Store

@@ -10,6 +10,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.uber.org/zap"
 
+	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
@@ -138,7 +139,8 @@ func (s *Store) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.Revision = revision
+	d.Revision, d.Table = revision, mount.NewTable(d.entries, d.managed)
+	d.entries, d.managed = nil, nil
 	s.mirror.publish(d)
 	return nil
 }

@@ -14,8 +14,6 @@ import (
 )
 
 const (
-	racksKey        = root + "racks/assignment"
-	inventoryPrefix = root + "racks/hosts/" // EDITION/PAGE
 	// inventoryPage is about the size of a page, in bytes.
 	inventoryPage = 128 << 10
 )

@@ -44,6 +44,10 @@ const (
 	elasticStatusPrefix = root + "elastic/status/" // SUBCLUSTER
 	steeringPrefix      = root + "elastic/stock/"  // SUBCLUSTER/
 	agentPrefix         = root + "elastic/agents/" // SUBCLUSTER/NAMENODE
+
+	hostPrefix      = root + "hosts/" // SUBCLUSTER/DATANODE, under its agent's lease
+	racksKey        = root + "racks/assignment"
+	inventoryPrefix = root + "racks/hosts/" // EDITION/PAGE
 )
 
 // format is the version of every record's encoding: {"format":1,"record":{...}}.

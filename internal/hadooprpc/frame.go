@@ -8,6 +8,9 @@ import (
 type frameTooLargeError struct{ size, limit int }
 
 func (e frameTooLargeError) Error() string {
+	if e.size == int(binary.BigEndian.Uint32([]byte("HTTP"))) {
+		return "it answers in HTTP, so this is a web port; give the RPC port"
+	}
 	return fmt.Sprintf("a frame of %d bytes is over the limit of %d; is the peer speaking Hadoop RPC?", e.size, e.limit)
 }
 

@@ -34,9 +34,11 @@ func (t *Table) Reaching(home Location) []string {
 	for path := range t.ways(home) {
 		paths = append(paths, path)
 	}
-	for sources := range t.sources.at(home).below(true) {
-		for e := range sources.all() {
-			paths = append(paths, e.Path)
+	for s := range t.sources.from(home.Child("")) {
+		if !s.Within(home) {
+			break
+		} else if s.Location != home {
+			paths = append(paths, s.entry.Path)
 		}
 	}
 	return paths
@@ -46,8 +48,11 @@ func (t *Table) Reaching(home Location) []string {
 func (t *Table) ways(home Location) iter.Seq2[string, *Entry] {
 	return func(yield func(string, *Entry) bool) {
 		for _, dir := range append(Ancestors(home.Path), home.Path) {
-			for e := range t.sources[home.Subcluster].get(dir).all() {
-				if !yield(Extend(e.Path, Rest(home.Path, dir)), e) {
+			at := Location{home.Subcluster, dir}
+			for s := range t.sources.from(at) {
+				if s.Location != at {
+					break
+				} else if !yield(Extend(s.entry.Path, Rest(home.Path, dir)), s.entry) {
 					return
 				}
 			}
@@ -57,7 +62,14 @@ func (t *Table) ways(home Location) iter.Seq2[string, *Entry] {
 
 // Uses reports whether any entry points at a subcluster or keeps data on it.
 func (t *Table) Uses(subcluster string) bool {
-	if t.sources[subcluster] != nil || t.managed[subcluster] != nil {
+	for s := range t.sources.from(Location{Subcluster: subcluster}) {
+		if s.Subcluster == subcluster {
+			return true
+		} else if s.Subcluster > subcluster {
+			break
+		}
+	}
+	if t.managed[subcluster] != nil {
 		return true
 	}
 	for m := range t.AllManaged() {

@@ -21,17 +21,17 @@ import (
 // size; only one goroutine at a time may call them on related versions.
 type Table struct {
 	entries *tree[Entry]
-	sources forest[tree[Entry]] // the entries that point at each home
-	managed forest[Managed]
+	sources sources
+	managed forest
 
 	entryCount, managedCount int
 }
 
 // forest is a tree for each subcluster.
-type forest[V any] map[string]*tree[V]
+type forest map[string]*tree[Managed]
 
-func (f forest[V]) with(at Location, value *V) forest[V] {
-	next := make(forest[V], len(f)+1)
+func (f forest) with(at Location, value *Managed) forest {
+	next := make(forest, len(f)+1)
 	maps.Copy(next, f)
 	if next[at.Subcluster] = f[at.Subcluster].with(at.Path, value); next[at.Subcluster] == nil {
 		delete(next, at.Subcluster)
@@ -39,7 +39,18 @@ func (f forest[V]) with(at Location, value *V) forest[V] {
 	return next
 }
 
-func (f forest[V]) at(l Location) *tree[V] { return f[l.Subcluster].at(l.Path) }
+// NewTable returns the table of these entries, faster than adding each would. No two may be for one path or home.
+func NewTable(entries []*Entry, managed []*Managed) *Table {
+	t := &Table{sources: sources{}.fork(), managed: forest{}, entryCount: len(entries), managedCount: len(managed)}
+	for _, e := range entries {
+		t.entries = t.entries.set(e.Path, e)
+		t.sources.add(e)
+	}
+	for _, m := range managed {
+		t.managed[m.Home.Subcluster] = t.managed[m.Home.Subcluster].set(m.Home.Path, m)
+	}
+	return t
+}
 
 // Len returns the numbers of administrators' entries and of managed ones.
 func (t *Table) Len() (entries, managed int) { return t.entryCount, t.managedCount }
@@ -47,7 +58,8 @@ func (t *Table) Len() (entries, managed int) { return t.entryCount, t.managedCou
 // WithEntry returns the table with e added, in place of any entry at its path.
 func (t *Table) WithEntry(e *Entry) *Table {
 	next := t.WithoutEntry(e.Path)
-	next.setEntry(e, e)
+	next.entries, next.sources = next.entries.with(e.Path, e), next.sources.fork()
+	next.sources.add(e)
 	next.entryCount++
 	return next
 }
@@ -56,17 +68,11 @@ func (t *Table) WithEntry(e *Entry) *Table {
 func (t *Table) WithoutEntry(path string) *Table {
 	next := *t
 	if old := t.Entry(path); old != nil {
-		next.setEntry(old, nil)
+		next.entries, next.sources = t.entries.with(path, nil), t.sources.fork()
+		next.sources.remove(old)
 		next.entryCount--
 	}
 	return &next
-}
-
-func (t *Table) setEntry(key, value *Entry) {
-	t.entries = t.entries.with(key.Path, value)
-	for _, d := range key.Destinations {
-		t.sources = t.sources.with(d, t.sources[d.Subcluster].get(d.Path).with(key.Path, value))
-	}
 }
 
 // WithManaged returns the table with m added, in place of any entry for its home.
@@ -160,7 +166,7 @@ func (t *Table) Slot(home Location) Location {
 
 // ManagedBeneath yields the managed entries beneath home, parents first.
 func (t *Table) ManagedBeneath(home Location) iter.Seq[*Managed] {
-	return t.managed.at(home).below(true)
+	return t.managed[home.Subcluster].at(home.Path).below(true)
 }
 
 // AllManaged yields every managed entry, parents first.

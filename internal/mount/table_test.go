@@ -31,13 +31,23 @@ func TestTableMatchesAScan(t *testing.T) {
 				model[path] = &Entry{Path: path, Destinations: []Location{anyLocation.Draw(t, "to")}}
 				table = table.WithEntry(model[path])
 			}
+			if rapid.IntRange(0, 5).Draw(t, "rebuild") == 0 {
+				table = NewTable(slices.Collect(table.Entries()), nil)
+			}
 			versions[table] = maps.Clone(model)
 		}
 		path, home := anyPath.Draw(t, "probe"), anyLocation.Draw(t, "home")
 		for table, model := range versions {
 			var want *Entry
-			var wantBeneath bool
+			var wantBeneath, wantUses bool
+			var wantReaching []string
 			for _, e := range model {
+				to := e.Destinations[0]
+				if wantUses = wantUses || to.Subcluster == home.Subcluster; home.Within(to) {
+					wantReaching = append(wantReaching, Extend(e.Path, Rest(home.Path, to.Path)))
+				} else if to.Within(home) {
+					wantReaching = append(wantReaching, e.Path)
+				}
 				if Within(path, e.Path) && (want == nil || len(e.Path) > len(want.Path)) {
 					want = e
 				}
@@ -45,6 +55,11 @@ func TestTableMatchesAScan(t *testing.T) {
 			}
 			if got, beneath := table.Lookup(path); got != want || beneath != wantBeneath {
 				t.Fatalf("Lookup(%s) = %v, %v; want %v, %v", path, got, beneath, want, wantBeneath)
+			}
+			got := table.Reaching(home)
+			slices.Sort(got)
+			if slices.Sort(wantReaching); !slices.Equal(got, wantReaching) || table.Uses(home.Subcluster) != wantUses {
+				t.Fatalf("%v is reached by %v, want %v; or Uses is not %v", home, got, wantReaching, wantUses)
 			}
 			if n, _ := table.Len(); n != len(model) || len(slices.Collect(table.Entries())) != n {
 				t.Fatalf("table has %d entries, want %d", n, len(model))
@@ -65,7 +80,7 @@ func TestTableMatchesAScan(t *testing.T) {
 func TestManagedEntriesNest(t *testing.T) {
 	outer := &Managed{Home: Location{"sc0", "/a"}, Subcluster: "sc1", ID: "1"}
 	inner := &Managed{Home: Location{"sc0", "/a/b/c"}, Subcluster: "sc0", ID: "2"}
-	table := new(Table).WithManaged(outer).WithManaged(inner)
+	table := NewTable(nil, []*Managed{inner}).WithManaged(outer)
 	for path, want := range map[string]string{
 		"/ab":      "sc0:/ab",
 		"/a/b":     "sc1:/.watershed/data/1@sc0/a/b",

@@ -30,6 +30,36 @@ func (t *tree[V]) child(name string) *tree[V] {
 	return b.tree
 }
 
+func newBranches[V any]() *btree.BTreeG[branch[V]] {
+	return newBTree(func(a, b branch[V]) bool { return CompareNames(a.name, b.name) < 0 })
+}
+
+// newBTree keeps no spare nodes, as most trees are tiny and none is changed often.
+func newBTree[T any](less btree.LessFunc[T]) *btree.BTreeG[T] {
+	return btree.NewWithFreeListG(8, less, btree.NewFreeListG[T](0))
+}
+
+// set is with for a tree that nobody else has yet, and changes it in place. The value must not be nil.
+func (t *tree[V]) set(path string, value *V) *tree[V] {
+	if t == nil {
+		t = new(tree[V])
+	}
+	if len(path) <= 1 {
+		t.value = value
+		return t
+	}
+	name, rest := cutName(path)
+	if child := t.child(name); child != nil {
+		child.set(rest, value)
+		return t
+	}
+	if t.children == nil {
+		t.children = newBranches[V]()
+	}
+	t.children.ReplaceOrInsert(branch[V]{name, (*tree[V])(nil).set(rest, value)})
+	return t
+}
+
 // with returns t with the value at path replaced; nil removes it.
 func (t *tree[V]) with(path string, value *V) *tree[V] {
 	var next tree[V]
@@ -40,7 +70,7 @@ func (t *tree[V]) with(path string, value *V) *tree[V] {
 		next.value = value
 	} else {
 		if next.children == nil {
-			next.children = btree.NewG(8, func(a, b branch[V]) bool { return CompareNames(a.name, b.name) < 0 })
+			next.children = newBranches[V]()
 		} else {
 			next.children = next.children.Clone()
 		}
