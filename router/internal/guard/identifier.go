@@ -2,9 +2,9 @@ package guard
 
 import (
 	"fmt"
-	"math/bits"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
+	"github.com/watershed-fs/watershed/router/internal/vint"
 )
 
 // An identifier is the public part of a token. YARN reads it, so it has HDFS's layout:
@@ -29,22 +29,10 @@ func (id *identifier) String() string {
 func (id *identifier) encode() []byte {
 	b := []byte{0}
 	for _, name := range []string{id.owner, id.renewer, id.realUser} {
-		b = append(appendNumber(b, int64(len(name))), name...)
+		b = vint.AppendField(b, name)
 	}
 	for _, n := range []int64{id.issued, id.limit, int64(id.sequence), int64(id.key)} {
-		b = appendNumber(b, n)
-	}
-	return b
-}
-
-// appendNumber takes no negative number. One under 128 is a byte; any other is -112 less its size, and then its bytes.
-func appendNumber(b []byte, n int64) []byte {
-	if n < 128 {
-		return append(b, byte(n))
-	}
-	size := (bits.Len64(uint64(n)) + 7) / 8
-	for b = append(b, byte(-112-size)); size > 0; size-- {
-		b = append(b, byte(n>>(8*(size-1))))
+		b = vint.Append(b, n)
 	}
 	return b
 }
@@ -53,26 +41,11 @@ var errNotIssued = hadooprpc.Errorf(hadooprpc.InvalidToken, "the token was not i
 
 // parseIdentifier accepts only what encode writes.
 func parseIdentifier(encoded []byte) (*identifier, error) {
-	rest := encoded
-	take := func(n int64) (taken []byte) {
-		n = max(0, min(n, int64(len(rest))))
-		taken, rest = rest[:n], rest[n:]
-		return taken
-	}
-	number := func() (n int64) {
-		digits := take(1)
-		if len(digits) == 1 && digits[0] >= 128 {
-			digits = take(-112 - int64(int8(digits[0])))
-		}
-		for _, digit := range digits {
-			n = n<<8 | int64(digit)
-		}
-		return n
-	}
-	take(1)
-	id := &identifier{owner: string(take(number())), renewer: string(take(number())), realUser: string(take(number()))}
-	id.issued, id.limit, id.sequence, id.key = number(), number(), int32(number()), int32(number())
-	if id.owner == "" || string(id.encode()) != string(encoded) {
+	r := vint.Reader{Rest: encoded}
+	r.Number() // the version
+	id := &identifier{owner: string(r.Field()), renewer: string(r.Field()), realUser: string(r.Field())}
+	id.issued, id.limit, id.sequence, id.key = r.Number(), r.Number(), int32(r.Number()), int32(r.Number())
+	if r.Failed || id.owner == "" || string(id.encode()) != string(encoded) {
 		return nil, errNotIssued
 	}
 	return id, nil
