@@ -2,7 +2,6 @@ package admin
 
 import (
 	"cmp"
-	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/state"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
+	"github.com/watershed-fs/watershed/router/internal/lineup"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
@@ -26,10 +26,9 @@ func wireLayout(wanted *state.Elasticity, now *state.ElasticStatus) (*adminpb.La
 	if err != nil {
 		return nil, err
 	}
-	offloadSet := l.OffloadSet()
 	wire := &adminpb.Layout{
 		Subcluster: now.Subcluster, Active: int32(l.Len() - len(l.Parked)), Smallest: int32(l.MinSize()), Total: int32(l.Len()),
-		Wanted: int32(l.Wanted()), Primaries: int32(l.Primaries), Offload: int32(len(offloadSet)),
+		Wanted: int32(l.Wanted()), Primaries: int32(l.Primaries), Offload: int32(len(l.OffloadSet())),
 		Gear: int32(max(l.Shape.Gear, 1)), Replication: int32(l.Shape.Replication),
 		Auto: wanted.Auto, OffloadFixed: wanted.Offload > 0, Aggressive: wanted.Aggressive,
 		Interval: durationpb.New(cmp.Or(wanted.Interval, state.DefaultResizeInterval)), Threshold: int32(cmp.Or(wanted.Threshold, state.DefaultThreshold)),
@@ -37,34 +36,22 @@ func wireLayout(wanted *state.Elasticity, now *state.ElasticStatus) (*adminpb.La
 		CleanUpBytes: now.CleanUp, BacklogBytes: now.Backlog, MovedBytes: now.Moved,
 		Blocks: int64(now.Blocks), ReadRate: now.ReadRate, WriteRate: now.WriteRate,
 	}
-	counted, position := map[string]state.ElasticNode{}, map[string]int32{}
+	capacity, position := map[string]int64{}, map[string]int32{}
 	for _, n := range now.Nodes {
-		counted[n.ID] = n
+		capacity[n.ID] = n.Capacity
 		wire.Capacity += n.Capacity
 	}
-	wire.UsableCapacity, _ = l.Usable(func(id string) (int64, int64) { return counted[id].Capacity, 0 })
-	order := l.Order()
-	for i, id := range order {
-		position[id] = int32(i + 1)
+	wire.UsableCapacity, _ = l.Usable(func(id string) (int64, int64) { return capacity[id], 0 })
+	nodes := lineup.Of(l, now)
+	for i, n := range nodes {
+		position[n.ID] = int32(i + 1)
 	}
-	for i, id := range order {
-		n := counted[id]
-		node := &adminpb.LayoutNode{Position: position[id], Id: id, Address: n.Address, Rack: n.Rack, State: "active", Blocks: int64(n.Blocks), Due: int64(n.Due)}
-		switch {
-		case l.IsParked(id) && slices.Contains(now.Off, id):
-			node.State = "off"
-		case l.IsParked(id):
-			node.State = "parked"
-		case !n.Up:
-			node.State = "down"
-		}
-		if i < int(wire.Smallest) {
-			node.Role = "primary"
-			for _, backer := range l.RecoveryGroup(id) {
+	for _, n := range nodes {
+		node := &adminpb.LayoutNode{Position: position[n.ID], Id: n.ID, Address: n.Address, Rack: n.Rack, State: n.State, Role: n.Role, Blocks: int64(n.Blocks), Due: int64(n.Due)}
+		if n.Role == lineup.Primary {
+			for _, backer := range l.RecoveryGroup(n.ID) {
 				node.RecoveryGroup = append(node.RecoveryGroup, position[backer])
 			}
-		} else if slices.Contains(offloadSet, id) {
-			node.Role = "offload"
 		}
 		wire.Nodes = append(wire.Nodes, node)
 	}

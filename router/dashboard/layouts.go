@@ -2,9 +2,9 @@ package dashboard
 
 import (
 	"context"
-	"slices"
 
 	"github.com/watershed-fs/watershed/internal/state"
+	"github.com/watershed-fs/watershed/router/internal/lineup"
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
@@ -28,7 +28,7 @@ type layoutView struct {
 
 type nodeView struct {
 	state.ElasticNode
-	// Part is the first that applies of off, parked, down, primary, offload and active.
+	// Part is the role of an active node that has one, and otherwise the node's state.
 	Part string `json:"part"`
 }
 
@@ -69,24 +69,10 @@ func describeLayout(status *state.ElasticStatus) layoutView {
 			v.Leaving++
 		}
 	}
-	counted := map[string]state.ElasticNode{}
-	for _, node := range status.Nodes {
-		counted[node.ID] = node
-	}
-	primaries, offloadSet := l.MinSize(), l.OffloadSet()
-	for i, id := range l.Order() {
-		node := nodeView{counted[id], "active"}
-		switch node.ID = id; {
-		case l.IsParked(id) && slices.Contains(status.Off, id):
-			node.Part = "off"
-		case l.IsParked(id):
-			node.Part = "parked"
-		case !node.Up:
-			node.Part = "down"
-		case i < primaries:
-			node.Part = "primary"
-		case slices.Contains(offloadSet, id):
-			node.Part = "offload"
+	for _, n := range lineup.Of(l, status) {
+		node := nodeView{n.ElasticNode, n.State}
+		if n.State == lineup.Active && n.Role != "" {
+			node.Part = n.Role
 		}
 		v.Nodes = append(v.Nodes, node)
 	}
