@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 	"unicode"
 
 	"github.com/dustin/go-humanize"
@@ -69,6 +70,19 @@ func formatUse(used, capacity int64) string {
 }
 
 func formatAge(t *timestamppb.Timestamp) string { return humanize.Time(t.AsTime()) }
+
+// roughly keeps two or three digits of a duration.
+func roughly(d time.Duration) time.Duration {
+	switch {
+	case d < time.Millisecond:
+		return d.Round(time.Microsecond)
+	case d < time.Second:
+		return d.Round(time.Millisecond)
+	case d < time.Minute:
+		return d.Round(100 * time.Millisecond)
+	}
+	return d.Round(time.Second)
+}
 
 // counted returns "1 file" or "2,000 files".
 func counted[N int | int32 | int64](n N, noun string) string {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/frontend"
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/remote"
+	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 	"github.com/watershed-fs/watershed/statestore"
 )
@@ -26,7 +27,18 @@ func routerFlags(flags *pflag.FlagSet, a *frontend.Addresses, cfg *frontend.Conf
 	flags.DurationVar(&cfg.Router.FailoverHold, "failover-hold", 30*time.Second, "the longest that calls wait for an active NameNode")
 	flags.IntVar(&cfg.Router.QueueLimit, "queue-limit", 8192, "the most `calls` in flight to one subcluster")
 	flags.DurationVar(&cfg.DrainTimeout, "drain-timeout", 10*time.Second, "the longest that stopping waits for clients to go quiet")
-	guardFlags(flags, &cfg.Router)
+	flags.IntVar(&cfg.Router.Loops, "event-loops", 0, "`number` of threads that forward calls (default: half the processors)")
+
+	settings.SizeVar(flags, &cfg.Router.Limits.Frame, "max-request", "the largest request (default 16MiB)")
+	settings.SizeVar(flags, &cfg.Router.Limits.Memory, "max-buffered", "the most memory for large requests and unsent replies (default: 4 times --max-request)")
+	flags.IntVar(&cfg.Router.Limits.Connections, "max-connections", 0, "the most `connections` from clients (default 50000, or three quarters of the open-file limit)")
+	flags.DurationVar(&cfg.Router.Limits.Slow, "slow-timeout", 0, "how long a client has for its handshake, and to finish a request (default 30s)")
+	flags.DurationVar(&cfg.Router.Limits.Idle, "idle-timeout", 0, "how long a connection stays open with no call (default 10m)")
+
+	flags.DurationVar(&cfg.Router.Tokens.Renew, "token-renew-interval", 0, "how long a delegation token lasts unless it is renewed (default 24h)")
+	flags.DurationVar(&cfg.Router.Tokens.Max, "token-max-lifetime", 0, "how long a delegation token can be renewed for (default 168h)")
+	flags.DurationVar(&cfg.Router.Tokens.Key, "token-key-interval", 0, "how often the key for new tokens changes (default 24h)")
+	flags.StringSliceVar(&cfg.Router.Viewers, "dashboard-users", nil, "with --keytab, the `users` besides the superuser who may see the dashboard")
 }
 
 // equip gives routers what the process has for them.
@@ -36,26 +48,6 @@ func (p *process) equip(cfg *frontend.Config, log *zap.Logger) {
 	if p.Login != nil && !p.Guard.Keys.Mutual() {
 		log.Warn("clients must authenticate, but whoever reaches the admin API may change anything; give --tls-cert, --tls-key, --tls-ca and --admins")
 	}
-}
-
-// role is server for a process that joins a federation through --etcd.
-func role(cmd *cobra.Command, run func(store *statestore.Store, superuser string, log *zap.Logger) error) *cobra.Command {
-	open := etcdFlags(cmd, "127.0.0.1:2379")
-	logIn := identityFlags(cmd)
-	return server(cmd, func(log *zap.Logger) (err error) {
-		p := running(cmd)
-		if p.identity, err = logIn(); err != nil {
-			return err
-		}
-		defer p.logOut()
-		store, err := open(log)
-		if err != nil {
-			return err
-		}
-		defer store.Close()
-		p.Monitor.Follow(store, cmd.Name())
-		return run(store, p.Superuser, log)
-	})
 }
 
 func newRouter() *cobra.Command {

@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
+
+	"github.com/watershed-fs/watershed/statestore"
 )
 
 const serverMark = "server"
@@ -39,6 +41,26 @@ func server(cmd *cobra.Command, run func(log *zap.Logger) error) *cobra.Command 
 		return err
 	}
 	return cmd
+}
+
+// role is server for a process that joins a federation through --etcd.
+func role(cmd *cobra.Command, run func(store *statestore.Store, superuser string, log *zap.Logger) error) *cobra.Command {
+	open := etcdFlags(cmd, "127.0.0.1:2379")
+	logIn := identityFlags(cmd)
+	return server(cmd, func(log *zap.Logger) (err error) {
+		p := running(cmd)
+		if p.identity, err = logIn(); err != nil {
+			return err
+		}
+		defer p.logOut()
+		store, err := open(log)
+		if err != nil {
+			return err
+		}
+		defer store.Close()
+		p.Monitor.Follow(store, cmd.Name())
+		return run(store, p.Superuser, log)
+	})
 }
 
 func isServer(cmd *cobra.Command) bool { return cmd.Annotations[serverMark] != "" }
