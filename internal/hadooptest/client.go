@@ -119,11 +119,6 @@ func (c *Client) Checksum(path string) (string, error) {
 // dfs.blocksize and dfs.replication of the client's target apply.
 func (c *Client) Create(path string) (*Writer, error) { return c.writer("create", path) }
 
-// CreateWith is Create with the choices spelt out.
-func (c *Client) CreateWith(path string, overwrite bool, replication int, blockSize int64) (*Writer, error) {
-	return c.writer("create", path, overwrite, 4096, replication, blockSize)
-}
-
 // Append opens a file for appending.
 func (c *Client) Append(path string) (*Writer, error) { return c.writer("append", path) }
 
@@ -177,10 +172,7 @@ func (w *Writer) Write(p []byte) (int, error) {
 // Hflush makes what was written visible to new readers.
 func (w *Writer) Hflush() error { return w.handle.invoke(nil, "hflush") }
 
-// Hsync makes what was written durable on the DataNodes.
-func (w *Writer) Hsync() error { return w.handle.invoke(nil, "hsync") }
-
-// HsyncLength is Hsync that also tells the NameNode the new length.
+// HsyncLength makes what was written durable on the DataNodes, and tells the NameNode the new length.
 func (w *Writer) HsyncLength() error {
 	return w.handle.invoke(nil, "hsync", []string{"UPDATE_LENGTH"})
 }

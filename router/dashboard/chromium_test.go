@@ -33,7 +33,7 @@ func startBrowser(t *testing.T) *browser {
 	if found < 0 {
 		t.Fatal("this test needs chromium on the PATH, or its path in CHROMIUM: run deploy/setup.sh test, or go test -short")
 	}
-	dir, err := os.MkdirTemp("", "chromium") // Its helpers may still write there after it has gone.
+	dir, err := os.MkdirTemp("", "chromium") // Its child processes may still write there after it has gone.
 	must(t, err)
 	t.Cleanup(func() { os.RemoveAll(dir) })
 	cmd := exec.Command(names[found], "--headless", "--remote-debugging-pipe", "--user-data-dir="+dir, "--hide-scrollbars",
