@@ -28,7 +28,7 @@ services:
 
   router1:
     <<: *watershed
-    command: &router [router, "--listen=0.0.0.0:8020", --proxy-protocol=172.29.80.2]
+    command: &router [router, "--listen=0.0.0.0:8020", --proxy-protocol=172.29.80.2, "--http-hosts=router1,router2"]
     ports: ["127.0.0.1:9870:9870"]
   router2:
     <<: *watershed

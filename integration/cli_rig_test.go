@@ -56,7 +56,18 @@ func (d *frontDoor) JSON(into any, args ...string) {
 // Get returns the status code of an HTTP page.
 func (d *frontDoor) Get(path string) int {
 	d.t.Helper()
-	response, err := http.Get("http://" + d.HTTP + path)
+	return d.GetAs(d.HTTP, path)
+}
+
+// GetAs is Get with another Host header.
+func (d *frontDoor) GetAs(host, path string) int {
+	d.t.Helper()
+	request, err := http.NewRequest(http.MethodGet, "http://"+d.HTTP+path, nil)
+	if err != nil {
+		d.t.Fatal(err)
+	}
+	request.Host = host
+	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		d.t.Fatal(err)
 	}

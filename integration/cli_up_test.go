@@ -167,3 +167,17 @@ func TestCLIEverydayUse(t *testing.T) {
 		}
 	})
 }
+
+func TestCLIUpServesFilesOnlyUnderItsOwnNames(t *testing.T) {
+	up := openFrontDoor(t, "up", "--dir="+t.TempDir(), "--subclusters=1", "--datanodes=1", "--http-hosts=fs.example")
+	for path, foreign := range map[string]int{
+		"/webhdfs/v1?op=LISTSTATUS": http.StatusForbidden, "/webhdfs/v1/?op=LISTSTATUS": http.StatusForbidden,
+		"/dashboard/api/mounts": http.StatusForbidden, "/readyz": http.StatusOK, "/metrics": http.StatusOK,
+	} {
+		for host, want := range map[string]int{up.HTTP: http.StatusOK, "fs.example": http.StatusOK, "page.example": foreign} {
+			if got := up.GetAs(host, path); got != want {
+				t.Errorf("%s under the name %s gives %d, not %d", path, host, got, want)
+			}
+		}
+	}
+}

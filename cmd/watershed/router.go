@@ -21,6 +21,7 @@ func routerFlags(flags *pflag.FlagSet, a *frontend.Addresses, cfg *frontend.Conf
 	flags.StringVar(&a.Listen, "listen", defaultListen, "`address` for HDFS clients")
 	flags.StringVar(&a.Admin, "admin", defaultAdmin, "`address` for the admin API")
 	flags.StringVar(&a.HTTP, "http", defaultHTTP, "`address` for the dashboard, WebHDFS, health checks and metrics; \"\" for none")
+	flags.StringSliceVar(&a.HTTPHosts, "http-hosts", nil, "host `names`, besides localhost, under which to serve the dashboard and WebHDFS (default: none on a loopback port without TLS or Kerberos, else any)")
 	flags.StringSliceVar(&a.ProxyProtocol, "proxy-protocol", nil, "addresses or `networks` of load balancers whose PROXY protocol header is believed")
 	flags.DurationVar(&cfg.Router.LeaseTimeout, "lease-timeout", 5*time.Second, "how long a router serves without reaching etcd; others wait twice that for it")
 	flags.DurationVar(&cfg.Router.HoldBudget, "hold-budget", 5*time.Second, "the longest that calls wait for a move's cut-over before it is put off")

@@ -51,10 +51,11 @@ func (f *Frontend) startPages(log *zap.Logger) {
 		Store: cfg.Router.Store, Router: choose, Superuser: cfg.Router.Superuser, Version: cfg.Version,
 		SpaceWatermark: marks.Space, LoadWatermark: marks.Load, Logger: log.Named("dashboard"),
 	})
-	mux, files := cfg.Monitor.Routes(), webhdfs.NewHandler(choose, log.Named("webhdfs"))
+	checked := f.ports.checkHost(cfg.HTTPS != nil || cfg.Router.Login != nil)
+	mux, files := cfg.Monitor.Routes(), checked(webhdfs.NewHandler(choose, log.Named("webhdfs")))
 	mux.Handle(webhdfs.Prefix, files)
 	mux.Handle(webhdfs.Prefix+"/", files)
-	mux.Handle(dashboard.Prefix, f.dashboard)
+	mux.Handle(dashboard.Prefix, checked(f.dashboard))
 	mux.HandleFunc("GET /{$}", f.greet)
 	f.http = ServeHTTP(f.ports.http, cfg.HTTPS, mux, log)
 }

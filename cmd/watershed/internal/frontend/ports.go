@@ -20,10 +20,15 @@ type Addresses struct {
 	HTTP          string // may be empty
 	// ProxyProtocol lists the addresses or networks of load balancers that send a PROXY header.
 	ProxyProtocol []string
+	// HTTPHosts lists further names by which the HTTP port is called.
+	HTTPHosts []string
 }
 
 // Ports are bound before anything slow is started, so that a taken one fails at once.
-type Ports struct{ hdfs, admin, http net.Listener }
+type Ports struct {
+	hdfs, admin, http net.Listener
+	asked             Addresses
+}
 
 // Bind opens the ports. Connections wait until Start.
 func Bind(a Addresses, guard *trust.Guard) (_ *Ports, err error) {
@@ -41,7 +46,7 @@ func Bind(a Addresses, guard *trust.Guard) (_ *Ports, err error) {
 	if err := guard.CheckExposure("--admin", a.Admin); err != nil {
 		return nil, err
 	}
-	p := new(Ports)
+	p := &Ports{asked: a}
 	if p.hdfs, err = Listen("listen", a.Listen); err == nil {
 		p.admin, err = Listen("admin", a.Admin)
 	}
