@@ -198,6 +198,24 @@ func TestAnImportAddsSubclustersOnlyWithAllItsMounts(t *testing.T) {
 	refused(f.AdminClient.AddSubcluster(ctx, &adminpb.SubclusterRequest{Name: "again", NameNodes: []string{alias}}))(t, codes.FailedPrecondition, "belongs to subcluster east")
 }
 
+func TestARouterOfAnotherFederationIsNoSubcluster(t *testing.T) {
+	f, ctx := start(t), t.Context()
+	other := fedtest.Start(t, fedtest.Options{Routers: 1, BuiltIn: 1})
+	other.Mount("/", "sc0:/")
+	req := &adminpb.SubclusterRequest{Name: "east", NameNodes: other.Addrs}
+	refused(f.AdminClient.AddSubcluster(ctx, req))(t, codes.FailedPrecondition, "a router of another federation")
+
+	req.NoCheck = true
+	must(f.AdminClient.AddSubcluster(ctx, req))(t)
+	found := admin.Examine(ctx, admin.Config{Store: f.Store, Superuser: must(user.Current())(t).Username}).GetFindings()
+	if !slices.ContainsFunc(found, func(f *adminpb.Finding) bool {
+		return f.GetSubject() == "subcluster east" && strings.Contains(f.GetMessage(), "a router of another federation")
+	}) {
+		t.Errorf("the doctor finds %v", found)
+	}
+	must(f.UpdateSubcluster(ctx, &adminpb.SubclusterRequest{Name: "east", NameNodes: []string{other.BuiltIn[0].Addr()}}))(t)
+}
+
 func TestPolicyUpdatesKeepWhatTheyLeaveOut(t *testing.T) {
 	f, ctx := start(t), t.Context()
 	for _, req := range []*adminpb.UpdatePolicyRequest{

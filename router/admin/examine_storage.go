@@ -73,6 +73,8 @@ func (s *service) examineSubcluster(ctx context.Context, sc *state.Subcluster, f
 		f.fail("name one with "+update+" --superuser USER`", "%s is not a superuser there, so moves and renames across subclusters fail", s.superuser(sc))
 	case err != nil:
 		f.fail("look at that NameNode's log", "%s does not list its DataNodes (%s)", actives[0], reason(err))
+	case isRouter(ctx, client):
+		f.fail("give the addresses of NameNodes with "+update+" HOST:PORT,...`", "%s %s", actives[0], otherRouter)
 	case len(nodes) == 0:
 		f.fail("start its DataNodes", "it has no live DataNode")
 	default:

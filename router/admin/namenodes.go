@@ -14,6 +14,7 @@ import (
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
@@ -21,6 +22,8 @@ const (
 	nameNodeTimeout = 10 * time.Second
 	// trialUser stands for any client when a proxy user is tried out.
 	trialUser = "nobody"
+
+	otherRouter = "is a router of another federation, through which no folder can be moved"
 )
 
 func (s *service) superuser(sc *state.Subcluster) string { return cmp.Or(sc.Superuser, s.Superuser) }
@@ -116,8 +119,16 @@ func (s *service) trySubcluster(ctx context.Context, st *state.State, sc *state.
 	defer client.Close()
 	if _, err := client.DataNodes(ctx, hdfspb.DatanodeReportType_REPORT_DEAD); hadooprpc.Class(err) == hadooprpc.AccessControl {
 		warnings = append(warnings, fmt.Sprintf("%s is not a superuser there, so moves and renames across subclusters will fail; name one with `watershed subcluster update %s --superuser USER`", s.superuser(sc), sc.Name))
+	} else if err == nil && isRouter(ctx, client) {
+		return nil, fmt.Errorf("%s %s; give the addresses of NameNodes, which `watershed subcluster ls` shows there", answering[0], otherRouter)
 	}
 	return warnings, nil
+}
+
+// isRouter takes a superuser's client. Only a router refuses that a look at the hidden folder.
+func isRouter(ctx context.Context, superuser *hdfsclient.Client) bool {
+	_, err := superuser.Stat(ctx, mount.Hidden)
+	return hadooprpc.Class(err) == hadooprpc.AccessControl
 }
 
 // A fault is a NameNode that answers, and will not work with the routers.
