@@ -59,7 +59,7 @@ func (s *service) examineSubcluster(ctx context.Context, sc *state.Subcluster, f
 			f.fail(refusal.cure, "%s", refusal.cause)
 		}
 	}
-	if sc.ProxyUser == "" && s.Login == nil {
+	if s.hidesClients(sc.ProxyUser) {
 		f.warn(proxyCure("watershed")+", then run "+update+" --proxy-user watershed`", "%s", noProxyUser)
 	}
 	client := s.dial(sc, actives[0])

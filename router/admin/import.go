@@ -55,7 +55,7 @@ func (s *service) importFile(ctx context.Context, req *adminpb.ImportRequest, re
 		return nil, refuse(codes.InvalidArgument, err)
 	}
 	var whole state.Edit
-	response, err := merge(st, &whole, file, req)
+	response, err := s.merge(st, &whole, file, req)
 	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
@@ -79,7 +79,7 @@ func (s *service) importFile(ctx context.Context, req *adminpb.ImportRequest, re
 		}
 		part.Mounts, pending = pending[:n], pending[n:]
 		err := s.announce(ctx, func(st *state.State, e *state.Edit) error {
-			_, err := merge(st, e, &part, req)
+			_, err := s.merge(st, e, &part, req)
 			return err
 		})
 		if large && status.Code(err) == codes.FailedPrecondition {
@@ -106,7 +106,7 @@ func fitting(mounts []importer.Mount) int {
 }
 
 // merge puts in e what the file has and st lacks.
-func merge(st *state.State, e *state.Edit, file *importer.File, req *adminpb.ImportRequest) (*adminpb.ImportResponse, error) {
+func (s *service) merge(st *state.State, e *state.Edit, file *importer.File, req *adminpb.ImportRequest) (*adminpb.ImportResponse, error) {
 	response := &adminpb.ImportResponse{Format: string(file.Format)}
 	for _, w := range file.Warnings {
 		response.Warnings = append(response.Warnings, w.String())
@@ -123,7 +123,7 @@ func merge(st *state.State, e *state.Edit, file *importer.File, req *adminpb.Imp
 		}
 		response.Subclusters, added = append(response.Subclusters, item), added || item.GetAction() == "add"
 	}
-	if added && req.GetProxyUser() == "" {
+	if added && s.hidesClients(req.GetProxyUser()) {
 		response.Warnings = append(response.Warnings, noProxyUser)
 	}
 	// Each mount is checked in an edit of its own, as PutMounts reads all of the one it is given.

@@ -17,6 +17,9 @@ import (
 
 const noProxyUser = "without --proxy-user, NameNodes see a router's address in place of each client's, which costs data locality and shows in their audit logs"
 
+// hidesClients reports whether noProxyUser applies. Under Kerberos, a router is its own proxy user.
+func (s *service) hidesClients(proxyUser string) bool { return proxyUser == "" && s.Login == nil }
+
 func (s *service) AddSubcluster(ctx context.Context, req *adminpb.SubclusterRequest) (*adminpb.Outcome, error) {
 	outcome, err := s.putSubcluster(ctx, req, func(st *state.State) (*state.Subcluster, error) {
 		if old := st.Subclusters[req.GetName()]; old != nil {
@@ -27,7 +30,7 @@ func (s *service) AddSubcluster(ctx context.Context, req *adminpb.SubclusterRequ
 	if err != nil {
 		return nil, err
 	}
-	if req.GetProxyUser() == "" && s.Login == nil {
+	if s.hidesClients(req.GetProxyUser()) {
 		outcome.Warnings = append(outcome.Warnings, noProxyUser)
 	}
 	return s.record(outcome, fmt.Sprintf("added subcluster %s at %s", req.GetName(), strings.Join(req.GetNameNodes(), ",")))
