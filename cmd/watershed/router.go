@@ -39,7 +39,7 @@ func routerFlags(flags *pflag.FlagSet, a *frontend.Addresses, cfg *frontend.Conf
 	flags.DurationVar(&cfg.Router.Tokens.Renew, "token-renew-interval", 0, "how long a delegation token lasts unless it is renewed (default 24h)")
 	flags.DurationVar(&cfg.Router.Tokens.Max, "token-max-lifetime", 0, "how long a delegation token can be renewed for (default 168h)")
 	flags.DurationVar(&cfg.Router.Tokens.Key, "token-key-interval", 0, "how often the key for new tokens changes (default 24h)")
-	flags.StringSliceVar(&cfg.Router.Viewers, "dashboard-users", nil, "with --keytab, the `users` besides the superuser who may see the dashboard")
+	flags.StringSliceVar(&cfg.Router.Viewers, "dashboard-users", nil, "with --keytab, the `users` besides the superuser who may see the dashboard's pages that have paths")
 }
 
 // equip gives routers what the process has for them.
