@@ -45,7 +45,7 @@ func newRebalanceAbort() *cobra.Command {
 }
 
 func newRebalanceCutover() *cobra.Command {
-	cmd := &cobra.Command{Use: "cutover ID", Aliases: []string{"cut-over"}, Short: "Commit a job that was started with --await-cutover"}
+	cmd := &cobra.Command{Use: "cutover ID", Short: "Commit a job that was started with --await-cutover"}
 	return client(cmd, func(c *remote.Client, args []string) error {
 		if _, err := c.ControlJob(cmd.Context(), &adminpb.ControlJobRequest{Id: args[0], Action: "cutover"}); err != nil {
 			return err
