@@ -52,11 +52,10 @@ type Config struct {
 	Sharers int
 	// Guard, if set, protects the NameNode's gRPC, and has the keys of the DataNodes.
 	Guard *trust.Guard
-	// Superuser, ProxyUsers and Groups are as in namenode.Config.
-	Superuser  string
-	ProxyUsers []string
-	Groups     map[string][]string
-	Logger     *zap.Logger // nil is silent
+	// Superuser and Groups are as in namenode.Config.
+	Superuser string
+	Groups    map[string][]string
+	Logger    *zap.Logger // nil is silent
 }
 
 // Cluster is a running subcluster.
@@ -74,7 +73,7 @@ func Start(cfg Config) (*Cluster, error) {
 	log := cmp.Or(cfg.Logger, zap.NewNop()).With(zap.String("subcluster", cfg.Name))
 	nameNode, err := namenode.Start(namenode.Config{
 		Dir: filepath.Join(cfg.Dir, "namenode"), Listen: cfg.Listen, Replication: min(cfg.DataNodes, 3),
-		Superuser: cfg.Superuser, ProxyUsers: cfg.ProxyUsers, Groups: cfg.Groups, Guard: cfg.Guard, Logger: log.Named("namenode"),
+		Superuser: cfg.Superuser, Groups: cfg.Groups, Guard: cfg.Guard, Logger: log.Named("namenode"),
 	})
 	if err != nil {
 		return nil, err

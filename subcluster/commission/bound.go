@@ -9,8 +9,8 @@ type Limiter string
 const (
 	// Network nodes send and receive at once, each at its own rate.
 	Network Limiter = "network"
-	// Buffered storage is slower than the network, but what was just written is forwarded from memory.
-	Buffered Limiter = "buffered"
+	// buffered storage is slower than the network, but what was just written is forwarded from memory.
+	buffered Limiter = "buffered"
 	// Unbuffered storage shares its time between all reads and writes.
 	Unbuffered Limiter = "unbuffered"
 )

@@ -16,7 +16,7 @@ func TestTheBoundsOfThePapersExample(t *testing.T) {
 		g := Growth{Old: 20, New: added, Stored: map[int]float64{3: 20 * 100e9}}
 		var got [6]float64
 		got[0], got[1], got[2] = g.times(Hardware{Network, 1e9, 1e9})
-		for i, limiter := range []Limiter{Network, Buffered, Unbuffered} {
+		for i, limiter := range []Limiter{Network, buffered, Unbuffered} {
 			got[3+i] = g.Bound(Hardware{limiter, 1e9, 1e9}).Seconds()
 		}
 		for i := range got {

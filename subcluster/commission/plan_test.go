@@ -154,7 +154,7 @@ func TestReplicaSetsEndUniformAndNearlySoAfterACrash(t *testing.T) {
 
 // The clock is a synctest bubble's, so this measures the schedule and not the machine.
 func TestSchedulesComeNearTheBound(t *testing.T) {
-	for _, limiter := range []Limiter{Network, Buffered, Unbuffered} {
+	for _, limiter := range []Limiter{Network, buffered, Unbuffered} {
 		for _, added := range []int{2, 10, 30} {
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(t, evenShape, 10, added, (10+added)*100/3, nil)
@@ -165,7 +165,7 @@ func TestSchedulesComeNearTheBound(t *testing.T) {
 					in[n.ID], out[n.ID] = rate.NewLimiter(testRate, packet), rate.NewLimiter(testRate, packet)
 					if limiter == Unbuffered {
 						out[n.ID] = in[n.ID]
-					} else if limiter == Buffered && slices.Contains(w.fresh, n.ID) {
+					} else if limiter == buffered && slices.Contains(w.fresh, n.ID) {
 						out[n.ID] = rate.NewLimiter(10*testRate, packet)
 					}
 				}

@@ -47,7 +47,7 @@ func (p *Planner) sending(n *node) float64 {
 	switch h := p.hardware; {
 	case h.Limiter == Unbuffered:
 		return n.out/h.Read + n.in/h.Write
-	case h.Limiter == Buffered && n.fresh:
+	case h.Limiter == buffered && n.fresh:
 		// From memory it is faster than the disks, by a factor that matters only for sharing the work.
 		const memory = 10
 		return n.out / h.Read / memory

@@ -139,7 +139,7 @@ func TestSmallDatacentersOnlyMoveRacksToANewSubcluster(t *testing.T) {
 
 func TestSuggested(t *testing.T) {
 	for servers, want := range map[int]int{0: 1, 4000: 1, 4001: 2, 48000: 12} {
-		if got := Suggested(servers); got != want {
+		if got := suggested(servers); got != want {
 			t.Errorf("%d servers: %d subclusters, want %d", servers, got, want)
 		}
 	}

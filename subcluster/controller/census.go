@@ -65,8 +65,8 @@ func (c *census) add(h state.Host) (err error) {
 		return fmt.Errorf("host %s has two tenants, %q and %q", h.Name, c.hosts[i].Tenant, h.Tenant)
 	case listed:
 		return nil
-	case len(c.hosts) == MaxHosts || len(c.racks) > MaxRacks:
-		return fmt.Errorf("an inventory has at most %d hosts and %d racks", MaxHosts, MaxRacks)
+	case len(c.hosts) == maxHosts || len(c.racks) > MaxRacks:
+		return fmt.Errorf("an inventory has at most %d hosts and %d racks", maxHosts, MaxRacks)
 	}
 	c.index[h.Name], c.hosts = len(c.hosts), append(c.hosts, h)
 	c.servers[h.Rack]++

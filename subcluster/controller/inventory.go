@@ -16,7 +16,7 @@ import (
 // Limits on an inventory.
 const (
 	MaxInventory = 32 << 20 // bytes, also of a saved plan
-	MaxHosts     = 500_000
+	maxHosts     = 500_000
 	MaxRacks     = 15_000
 	maxName      = 255
 	// maxPreamble is how many lines with text may stand above a header.

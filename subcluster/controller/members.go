@@ -17,8 +17,8 @@ const maxMembers, maxWeight = 1000, 10_000
 
 var memberName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
-// Suggested returns how many subclusters so many servers should form.
-func Suggested(servers int) int {
+// suggested returns how many subclusters so many servers should form.
+func suggested(servers int) int {
 	return max((servers+ServersPerSubcluster-1)/ServersPerSubcluster, 1)
 }
 

@@ -69,7 +69,7 @@ func NewPlan(old, racks map[string]state.Rack, members []state.RackMember) *Plan
 		size.Name, size.Share = name, float64(p.Servers)*float64(size.Weight)/float64(weights)
 		p.Subclusters = append(p.Subclusters, size)
 	}
-	p.Suggested = Suggested(p.Servers)
+	p.Suggested = suggested(p.Servers)
 	return p
 }
 

@@ -27,8 +27,8 @@ const (
 	maxMessage  = 64 << 20
 )
 
-// ErrNotBuiltIn means that no built-in NameNode answers at a subcluster's address.
-var ErrNotBuiltIn = errors.New("no built-in NameNode answers")
+// errNotBuiltIn means that no built-in NameNode answers at a subcluster's address.
+var errNotBuiltIn = errors.New("no built-in NameNode answers")
 
 // ErrApache means that a subcluster is Apache HDFS.
 var ErrApache = errors.New("it is Apache HDFS")
@@ -41,7 +41,7 @@ type builtIn struct {
 	user string
 }
 
-// ConnectBuiltIn reaches a built-in subcluster. For any other it fails with ErrNotBuiltIn.
+// ConnectBuiltIn reaches a built-in subcluster. For any other it fails with errNotBuiltIn.
 func ConnectBuiltIn(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (Subcluster, error) {
 	return Credentials{}.ConnectBuiltIn(ctx, sc)
 }
@@ -56,16 +56,16 @@ type Credentials struct {
 // ErrApache too, if that is what answers. It sends gRPC to nothing else than a built-in NameNode.
 func (cr Credentials) ConnectBuiltIn(ctx context.Context, sc *state.Subcluster) (Subcluster, error) {
 	if len(sc.NameNodes) != 1 {
-		return nil, fmt.Errorf("%w for %s, which has %d NameNodes: %w", ErrNotBuiltIn, sc.Name, len(sc.NameNodes), ErrApache)
+		return nil, fmt.Errorf("%w for %s, which has %d NameNodes: %w", errNotBuiltIn, sc.Name, len(sc.NameNodes), ErrApache)
 	}
 	if !sc.BuiltIn {
 		asking, cancel := context.WithTimeout(ctx, observeTimeout)
 		defer cancel()
 		id, err := nnadmin.Target{Addrs: sc.NameNodes, User: sc.Superuser, Login: cr.Login}.Identify(asking)
 		if err != nil {
-			return nil, fmt.Errorf("%w at %s", ErrNotBuiltIn, sc.NameNodes[0])
+			return nil, fmt.Errorf("%w at %s", errNotBuiltIn, sc.NameNodes[0])
 		} else if !id.BuiltIn {
-			return nil, fmt.Errorf("%w at %s: %w", ErrNotBuiltIn, sc.NameNodes[0], ErrApache)
+			return nil, fmt.Errorf("%w at %s: %w", errNotBuiltIn, sc.NameNodes[0], ErrApache)
 		}
 	}
 	retry := grpc.ConnectParams{Backoff: backoff.DefaultConfig, MinConnectTimeout: observeTimeout}
@@ -90,7 +90,7 @@ func (c *builtIn) explain(err error) error {
 	case codes.OK:
 		return nil
 	case codes.Unavailable, codes.Unimplemented:
-		return fmt.Errorf("%w at %s", ErrNotBuiltIn, c.addr)
+		return fmt.Errorf("%w at %s", errNotBuiltIn, c.addr)
 	case codes.Aborted:
 		return ErrStranded
 	default:

@@ -20,7 +20,7 @@ import (
 // The defaults of a Config.
 const (
 	DefaultLease    = 5 * time.Second
-	DefaultPoll     = time.Second
+	defaultPoll     = time.Second
 	DefaultLinger   = 30 * time.Second
 	DefaultPatience = 5 * time.Minute
 )
@@ -59,7 +59,7 @@ type Controller struct {
 
 // Start runs a controller until Close.
 func Start(cfg Config) (*Controller, error) {
-	cfg.Lease, cfg.Poll = cmp.Or(cfg.Lease, DefaultLease), cmp.Or(cfg.Poll, DefaultPoll)
+	cfg.Lease, cfg.Poll = cmp.Or(cfg.Lease, DefaultLease), cmp.Or(cfg.Poll, defaultPoll)
 	cfg.Linger, cfg.Patience = cmp.Or(cfg.Linger, DefaultLinger), cmp.Or(cfg.Patience, DefaultPatience)
 	cfg.Logger = cmp.Or(cfg.Logger, zap.NewNop())
 	if cfg.Connect == nil {

@@ -40,7 +40,7 @@ func (g geometry) allot(live []int) map[string]int {
 	}
 	slices.SortStableFunc(awake, func(a, b string) int { return cmp.Compare(score(keenest(live, b), b), score(keenest(live, a), a)) })
 
-	quota, shares := g.quotas(live, len(awake)), g.Shares()
+	quota, shares := g.quotas(live, len(awake)), g.shares()
 	owner, taken, compensation := map[string]int{}, map[int]int{}, map[int]float64{}
 	byCompensation := func(a, b int) int { return cmp.Compare(compensation[a], compensation[b]) }
 	for _, id := range awake {

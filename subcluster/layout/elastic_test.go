@@ -22,7 +22,7 @@ func TestSharesForAnySizeAndReplication(t *testing.T) {
 		n := rapid.IntRange(1, 200).Draw(t, "nodes")
 		l := newModel(1, shape, n, 3).layout
 		var sum float64
-		for i, share := range l.Shares() {
+		for i, share := range l.shares() {
 			if sum += share; share > 1 || share < leastShare(i, l.Primaries, max(shape.Gear, 1), n)-1e-9 {
 				t.Fatalf("node %d has a share of %v, with %d primaries", i+1, share, l.Primaries)
 			}
@@ -223,7 +223,7 @@ func TestPace(t *testing.T) {
 	thin := slices.Concat([]float64{.7, .7, .7, .7}, slices.Repeat([]float64{.05}, 26))
 	for name, c := range map[string][2]int{
 		"idle":                 {passive.Size(l, Demand{}, nil, 0, 0), 4},
-		"whole gears":          {passive.Size(l, Demand{Read: 650}, l.Shares(), 0, 0), 8},
+		"whole gears":          {passive.Size(l, Demand{Read: 650}, l.shares(), 0, 0), 8},
 		"writes count thrice":  {passive.Size(l, Demand{Write: 600}, nil, 0, 0), 18},
 		"no more than all":     {passive.Size(l, Demand{Read: 1e30}, nil, 0, 0), 30},
 		"thin nodes":           {passive.Size(l, Demand{Read: 800}, thin, 0, 0), 14},

@@ -17,8 +17,8 @@ const format = 1
 
 // Limits on a Shape.
 const (
-	MaxDatasets    = 16
-	MaxPriority    = 1000
+	maxDatasets    = 16
+	maxPriority    = 1000
 	maxReplication = 512
 )
 
@@ -226,15 +226,15 @@ func (s Shape) Check() error {
 		return fmt.Errorf("a gear cannot have %d nodes", s.Gear)
 	case !slices.IsSorted(s.Leaving):
 		return errors.New("the nodes that are leaving are out of order")
-	case len(s.Datasets) > MaxDatasets:
-		return fmt.Errorf("a subcluster has at most %d datasets", MaxDatasets)
+	case len(s.Datasets) > maxDatasets:
+		return fmt.Errorf("a subcluster has at most %d datasets", maxDatasets)
 	}
 	for i, d := range s.Datasets {
 		if d.Name == "" || !strings.HasPrefix(d.Path, "/") {
 			return fmt.Errorf("a dataset needs a name and an absolute path, not %q and %q", d.Name, d.Path)
 		}
-		if d.Priority < 0 || d.Priority > MaxPriority {
-			return fmt.Errorf("a priority is from 1 to %d, not %d", MaxPriority, d.Priority)
+		if d.Priority < 0 || d.Priority > maxPriority {
+			return fmt.Errorf("a priority is from 1 to %d, not %d", maxPriority, d.Priority)
 		}
 		for _, other := range s.Datasets[:i] {
 			if other.Name == d.Name || other.Path == d.Path {

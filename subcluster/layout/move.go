@@ -2,9 +2,9 @@ package layout
 
 import "slices"
 
-// MaxMoves is the most moves that one Resize or Mender returns. Once they are
+// maxMoves is the most moves that one Resize or Mender returns. Once they are
 // made, the next one finds more.
-const MaxMoves = 10_000
+const maxMoves = 10_000
 
 // maxTargets is how many nodes are weighed for one move, so that planning does not slow down with the subcluster's size.
 const maxTargets = 32
@@ -70,7 +70,7 @@ func (p *planner) add(m Move) {
 	p.moves = append(p.moves, m)
 }
 
-func (p *planner) full() bool { return len(p.moves) == MaxMoves }
+func (p *planner) full() bool { return len(p.moves) == maxMoves }
 
 // few returns at most maxTargets of a list, and other ones each time.
 func few[T any](p *planner, list []T) []T {

@@ -185,7 +185,7 @@ func TestEqualWorkWaitsOutAHotspotAndCatchesUp(t *testing.T) {
 	}
 	w.links[index(0)].Received = 0
 	write(588)
-	for position, share := range w.guide.Shares() {
+	for position, share := range w.guide.shares() {
 		if math.Abs(held[index(position)]-600*share) > 12 {
 			t.Errorf("position %d has %v blocks, and its share is %.0f", position, held[index(position)], 600*share)
 		}
@@ -237,7 +237,7 @@ func TestReplicasShareNeitherRackNorTenant(t *testing.T) {
 				t.Fatalf("%+v share a tenant or a rack", holders)
 			}
 		}
-		for position, share := range w.guide.Shares() {
+		for position, share := range w.guide.shares() {
 			if got := held[w.guide.Chains[0][position]]; primaries > 0 && math.Abs(got-1000*share) > 12 {
 				t.Errorf("position %d has %v blocks, and its share is %.0f", position, got, 1000*share)
 			}

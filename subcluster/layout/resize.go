@@ -23,8 +23,8 @@ type Resize struct {
 	// CleanUp is the bytes that must move before the nodes that were kept can be parked.
 	CleanUp int64
 	// These count the blocks that keep a node awake and cannot move: for want of
-	// room, because they are open, or because the node they belong on is down.
-	NoRoom, Open, Covering int
+	// room, or because they are open.
+	NoRoom, Open int
 	// Unavailable counts the blocks that have no replica on a serving node yet.
 	Unavailable int
 }
@@ -111,8 +111,7 @@ func (r *Resize) Add(b Block) {
 	}
 	r.keepOne(b, r.serves)
 	switch {
-	case held(func(id string) bool { return r.wanted[id] }):
-		r.Covering++
+	case held(func(id string) bool { return r.wanted[id] }): // It belongs on a node that is down.
 	case b.Open:
 		r.Open++
 	case r.full():

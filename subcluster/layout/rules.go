@@ -14,9 +14,9 @@ type Harm int
 const (
 	Harmless     Harm = iota
 	LosesRack         // it is left on fewer racks, though not on one
-	LosesBackup       // its second replica leaves its primary's recovery group
-	LosesPrimary      // it is left with no replica on a primary
-	LosesTenant       // two of its replicas come to share a tenant
+	losesBackup       // its second replica leaves its primary's recovery group
+	losesPrimary      // it is left with no replica on a primary
+	losesTenant       // two of its replicas come to share a tenant
 	Forbidden         // by the rule on racks, or as the target cannot take it
 )
 
@@ -32,11 +32,11 @@ func (r *Rules) Harm(m Move) Harm {
 	case racks < racksBefore && (racks == 1 || r.Shape.KeepRacks):
 		return Forbidden
 	case tenants < tenantsBefore:
-		return LosesTenant
+		return losesTenant
 	case r.onPrimary(chain, before) && !r.onPrimary(chain, after), r.IsLeaving(m.From) && !r.onPrimary(chain, after):
-		return LosesPrimary
+		return losesPrimary
 	case r.backed(chain, before) && !r.backed(chain, after):
-		return LosesBackup
+		return losesBackup
 	case racks < racksBefore:
 		return LosesRack
 	}

@@ -11,13 +11,13 @@ func leastShare(position, primaries, gear, nodes int) float64 {
 	return 1 / float64(min(primaries+((position-primaries)/gear+1)*gear, nodes))
 }
 
-// Shares returns the part of a dataset's blocks that belongs at each position of
+// shares returns the part of a dataset's blocks that belongs at each position of
 // its chain. They add up to the replication.
 //
 // Each node gets its least share, and the surplus raises the emptiest nodes to
 // one level. With too few primaries there is a deficit instead, which all the
 // other nodes bear in proportion.
-func (l *Layout) Shares() []float64 {
+func (l *Layout) shares() []float64 {
 	shares := make([]float64, l.Len())
 	for i := range shares {
 		shares[i] = leastShare(i, l.Primaries, max(l.Shape.Gear, 1), l.Len())
@@ -74,7 +74,7 @@ func (l *Layout) tiers() [][]float64 {
 	if l.Len() == 0 {
 		return nil
 	}
-	shares, gear, first := l.Shares(), max(l.Shape.Gear, 1), 1/float64(l.Primaries)
+	shares, gear, first := l.shares(), max(l.Shape.Gear, 1), 1/float64(l.Primaries)
 	pour(0, l.Primaries, first)
 	for i := l.Primaries; i < l.Len(); i += gear {
 		pour(i, min(i+gear, l.Len()), shares[i])

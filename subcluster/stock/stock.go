@@ -77,6 +77,9 @@ type cluster struct {
 	moved   []pendingMove
 }
 
+// The controller finds out by a type assertion, which would fail silently.
+var _ elastic.Apache = (*cluster)(nil)
+
 // connect takes over from the last controller, by what that one published.
 func connect(ctx context.Context, store *statestore.Store, sc *state.Subcluster, login *sasl.Login, log *zap.Logger) (elastic.Subcluster, error) {
 	c := &cluster{store: store, record: sc, log: log, roster: roster{}, hidden: map[string][]uint64{}}
