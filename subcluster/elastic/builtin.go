@@ -41,19 +41,14 @@ type builtIn struct {
 	user string
 }
 
-// ConnectBuiltIn reaches a built-in subcluster. For any other it fails with errNotBuiltIn.
-func ConnectBuiltIn(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (Subcluster, error) {
-	return Credentials{}.ConnectBuiltIn(ctx, sc)
-}
-
 // Credentials are how the controller proves itself. Either may be nil.
 type Credentials struct {
 	Login *sasl.Login // to Kerberized NameNodes
 	Keys  *trust.Keys // to built-in ones
 }
 
-// ConnectBuiltIn is the function of that name, with credentials. It fails with
-// ErrApache too, if that is what answers. It sends gRPC to nothing else than a built-in NameNode.
+// ConnectBuiltIn reaches a built-in subcluster. It fails with ErrApache if that
+// is what answers, and sends gRPC to nothing but a built-in NameNode.
 func (cr Credentials) ConnectBuiltIn(ctx context.Context, sc *state.Subcluster) (Subcluster, error) {
 	if len(sc.NameNodes) != 1 {
 		return nil, fmt.Errorf("%w for %s, which has %d NameNodes: %w", errNotBuiltIn, sc.Name, len(sc.NameNodes), ErrApache)

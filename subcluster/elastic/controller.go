@@ -30,10 +30,10 @@ type Config struct {
 	Store *statestore.Store
 	// Superuser makes the calls to NameNodes, unless a subcluster names another.
 	Superuser string
-	// Connect reaches a subcluster, whose Superuser is filled in. The default is ConnectBuiltIn.
+	// Connect reaches a subcluster, whose Superuser is filled in. The default reaches only built-in ones.
 	// Unless the subcluster is marked as built in or has been reached before, a failure
 	// is taken to mean that it is not elastic. It is then tried again rarely, or when asked about.
-	Connect func(ctx context.Context, sc *state.Subcluster, wanted *state.Elasticity) (Subcluster, error)
+	Connect func(ctx context.Context, sc *state.Subcluster) (Subcluster, error)
 
 	// PowerHook, if set, is the program that turns parked nodes off and on. It is
 	// run without a shell, as: PowerHook off|on SUBCLUSTER HOST ADDRESS ID.
@@ -63,7 +63,7 @@ func Start(cfg Config) (*Controller, error) {
 	cfg.Linger, cfg.Patience = cmp.Or(cfg.Linger, DefaultLinger), cmp.Or(cfg.Patience, DefaultPatience)
 	cfg.Logger = cmp.Or(cfg.Logger, zap.NewNop())
 	if cfg.Connect == nil {
-		cfg.Connect = ConnectBuiltIn
+		cfg.Connect = Credentials{}.ConnectBuiltIn
 	}
 	if cfg.Lease < time.Second || cfg.Poll < 0 || cfg.Patience < 0 {
 		return nil, errors.New("the controller's lease is at least 1s, and its other times cannot be negative")

@@ -135,7 +135,7 @@ func (s *steward) load(ctx context.Context) error {
 
 func (s *steward) attend(ctx context.Context) error {
 	if s.cluster == nil {
-		cluster, err := s.Connect(ctx, s.record, s.wanted)
+		cluster, err := s.Connect(ctx, s.record)
 		if err != nil {
 			return err
 		}

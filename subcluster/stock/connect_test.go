@@ -46,7 +46,7 @@ func TestAnApacheNameNodeIsNotProbedWithGRPC(t *testing.T) {
 	go func() { _ = server.Serve(prefaceCheck{listener, t}) }()
 	defer server.Close()
 	sc := &state.Subcluster{Name: "a", NameNodes: []string{listener.Addr().String()}, Superuser: "hdfs"}
-	if _, err := elastic.ConnectBuiltIn(t.Context(), sc, nil); !errors.Is(err, elastic.ErrApache) {
+	if _, err := new(elastic.Credentials).ConnectBuiltIn(t.Context(), sc); !errors.Is(err, elastic.ErrApache) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -38,14 +38,9 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// Connector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
-func Connector(store *statestore.Store, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return SecureConnector(store, elastic.Credentials{}, log)
-}
-
-// SecureConnector is Connector with credentials.
-func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return func(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (elastic.Subcluster, error) {
+// SecureConnector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
+func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster) (elastic.Subcluster, error) {
+	return func(ctx context.Context, sc *state.Subcluster) (elastic.Subcluster, error) {
 		if !sc.Steered {
 			if builtIn, err := cr.ConnectBuiltIn(ctx, sc); !errors.Is(err, elastic.ErrApache) {
 				return builtIn, err
