@@ -1,5 +1,6 @@
 // Package subcluster runs a whole built-in subcluster, a NameNode and its
-// DataNodes, in one process. The packages under it are those parts.
+// DataNodes, in one process. Packages namenode and datanode are those parts;
+// the others under it place blocks and look after subclusters of either kind.
 package subcluster
 
 import (

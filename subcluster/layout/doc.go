@@ -14,6 +14,7 @@
 //	Network   estimates the links from the hosts' reports; Batch orders requests
 //	Resize    decides who may be parked, who must wake, and what moves first
 //	Census    measures how far the blocks are from the layout; Mender moves them
+//	Rules     judges the single moves of a commission or a decommission
 //	Pace      sizes the subcluster for its load, and times migration
 //
 // Each replica is chosen in three steps:

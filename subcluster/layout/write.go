@@ -170,24 +170,3 @@ func (w *writing) leastLoaded(set []int) int {
 	load := func(i int) float64 { return *w.count(w.nodes[i].ID) + float64(w.nodes[i].Load) }
 	return slices.MinFunc(set, func(a, b int) int { return cmp.Compare(load(a), load(b)) })
 }
-
-// Surplus is the package's Surplus, by the layout. Without a hint it spares the
-// holder nearest the head of the chain. It takes one that shares its tenant, or
-// else another primary, or else the last.
-func (g *Guide) Surplus(holders []Node, dataset, hint string) int {
-	if g.even() {
-		return Surplus(holders, hint)
-	}
-	chain := g.chainOf(dataset)
-	ranked := slices.SortedFunc(slices.Values(holders), func(a, b Node) int { return g.position(chain, a.ID) - g.position(chain, b.ID) })[1:]
-	if len(ranked) > 0 && g.position(chain, ranked[0].ID) >= g.Primaries {
-		slices.Reverse(ranked)
-	}
-	slices.SortStableFunc(ranked, func(a, b Node) int { return flag(sharesTenant(b, holders)) - flag(sharesTenant(a, holders)) })
-	for _, n := range append([]Node{{ID: hint}}, ranked...) {
-		if i := Surplus(holders, n.ID); holders[i].ID == n.ID {
-			return i
-		}
-	}
-	return Surplus(holders, "")
-}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/splice"
@@ -63,7 +64,7 @@ func (c *cluster) Retired(ctx context.Context, ids []string) (bool, error) {
 //
 //	reply  1 bytes per second
 func (c *cluster) MoveRate(ctx context.Context) int64 {
-	const protocol, tries, timeout = "org.apache.hadoop.hdfs.protocol.ClientDatanodeProtocol", 3, 5 * time.Second
+	const tries, timeout = 3, 5 * time.Second
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	tried := 0
@@ -75,7 +76,7 @@ func (c *cluster) MoveRate(ctx context.Context) int64 {
 		}
 		id := m.info.GetId()
 		conn, err := hadooprpc.Dial(ctx, net.JoinHostPort(id.GetIpAddr(), strconv.Itoa(int(id.GetIpcPort()))),
-			hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: protocol})
+			hadooprpc.DialOptions{Identity: hadooprpc.Identity{User: c.record.Superuser}, Login: c.client.Options().Login, Protocol: datatransfer.ClientDatanodeProtocol})
 		if err != nil {
 			continue
 		}

@@ -11,6 +11,9 @@
 // copies the controller's state.Steering into that NameNode's hosts file. Routers
 // steer new blocks and reads by the layout that the controller publishes.
 //
+// On a DataNode's host, a [Reporter] measures the tenant and the link, and
+// [OpenStorage] and [WriteSite] prepare the node to join a subcluster.
+//
 // Three rules keep data safe:
 //
 //  1. A node is parked only after a walk has seen each of its blocks on a node that stays.
