@@ -157,3 +157,16 @@ func FuzzCalls(f *testing.F) {
 		}
 	})
 }
+
+// A client that walks a tree would take an entry named ".." for the folder above.
+func TestNoEntryIsNamedDotDot(t *testing.T) {
+	t.Parallel()
+	c := newRig(t, Config{}, 0).dial(boss, "")
+	c.do("mkdirs", mkdirs("/d"), nil)
+	c.do("mkdirs", mkdirs("/e"), nil)
+	const root = "/.reserved/.inodes/16385"
+	c.do("mkdirs", mkdirs(root+"/.."), nil)
+	c.refused(hadooprpc.InvalidPath, "Invalid path", "mkdirs", mkdirs(root+"/d/.."))
+	c.refused(hadooprpc.InvalidPath, "Invalid path", "create", create(root+"/d/../f", "w"))
+	c.refused(hadooprpc.InvalidPath, "Invalid path", "rename2", &hdfspb.Rename2Request{Src: new("/e"), Dst: new(root + "/d/..")})
+}

@@ -206,9 +206,15 @@ func validName(path string) bool {
 	if strings.Contains(path, "//") || strings.Contains(path, ":") || !utf8.ValidString(path) {
 		return false
 	}
-	_, byInode := under(path, inodePrefix)
+	// Straight after an inode's id, ".." is its folder. Anywhere else it would become a name.
+	if rest, byInode := under(path, inodePrefix); byInode {
+		_, path = nextName(rest)
+		if name, below := nextName(path); name == ".." {
+			path = below
+		}
+	}
 	for name := range strings.SplitSeq(path, "/") {
-		if name == "." || name == ".." && !byInode {
+		if name == "." || name == ".." {
 			return false
 		}
 	}
