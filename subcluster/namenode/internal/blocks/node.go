@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net"
 	"slices"
+	"strconv"
 	"time"
 
 	"go.uber.org/zap"
@@ -66,7 +68,7 @@ func (n *node) running() bool { return n.session != 0 && n.reported && !n.quiet 
 func (n *node) inTouch() bool { return n.running() && !n.parked }
 
 func (n *node) xferAddr() string {
-	return fmt.Sprintf("%s:%d", n.address.GetIp(), n.address.GetTransferPort())
+	return net.JoinHostPort(n.address.GetIp(), strconv.Itoa(int(n.address.GetTransferPort())))
 }
 
 // nodeFor returns the node with a uuid. A new one starts out dead.
