@@ -78,8 +78,17 @@ func (c Checksum) SumsSize(n int) int {
 	return (n + c.ChunkSize - 1) / c.ChunkSize * SumSize
 }
 
+// suitsSumFour reports whether sumFour can take the first four chunks of data.
+func (c Checksum) suitsSumFour(data []byte) bool {
+	return hasSumFour && c.CRC == CRC32C && c.ChunkSize%8 == 0 && len(data) >= 4*c.ChunkSize
+}
+
 // AppendSums appends the checksum of each chunk of data.
 func (c Checksum) AppendSums(sums, data []byte) []byte {
+	for n := 4 * c.ChunkSize; c.suitsSumFour(data); data = data[n:] {
+		four := sumFour(data[:n])
+		sums = append(sums, four[:]...)
+	}
 	for c.CRC != NoCRC && len(data) > 0 {
 		n := min(len(data), c.ChunkSize)
 		sums = binary.BigEndian.AppendUint32(sums, c.CRC.Update(0, data[:n]))
@@ -93,6 +102,10 @@ func (c Checksum) Verify(sums, data []byte, offset int64) error {
 	if len(sums) != c.SumsSize(len(data)) {
 		return fmt.Errorf("%d bytes of data came with %d bytes of checksums", len(data), len(sums))
 	}
+	for n := 4 * c.ChunkSize; c.suitsSumFour(data) && sumFour(data[:n]) == [4 * SumSize]byte(sums); {
+		sums, data, offset = sums[4*SumSize:], data[n:], offset+int64(n)
+	}
+	// What is left includes any four that did not match.
 	for ; len(sums) > 0; sums = sums[SumSize:] {
 		n := min(len(data), c.ChunkSize)
 		if c.CRC.Update(0, data[:n]) != binary.BigEndian.Uint32(sums) {

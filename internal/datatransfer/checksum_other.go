@@ -1,0 +1,7 @@
+//go:build !amd64
+
+package datatransfer
+
+const hasSumFour = false
+
+func sumFour([]byte) [4 * SumSize]byte { panic("sumFour needs amd64") }
