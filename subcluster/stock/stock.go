@@ -11,6 +11,9 @@
 // copies the controller's state.Steering into that NameNode's hosts file. Routers
 // steer new blocks and reads by the layout that the controller publishes.
 //
+// On a DataNode's host, a [Reporter] measures the tenant and the link, and
+// [OpenStorage] and [WriteSite] prepare the node to join a subcluster.
+//
 // Three rules keep data safe:
 //
 //  1. A node is parked only after a walk has seen each of its blocks on a node that stays.
@@ -38,14 +41,9 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// Connector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
-func Connector(store *statestore.Store, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return SecureConnector(store, elastic.Credentials{}, log)
-}
-
-// SecureConnector is Connector with credentials.
-func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster, *state.Elasticity) (elastic.Subcluster, error) {
-	return func(ctx context.Context, sc *state.Subcluster, _ *state.Elasticity) (elastic.Subcluster, error) {
+// SecureConnector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
+func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster) (elastic.Subcluster, error) {
+	return func(ctx context.Context, sc *state.Subcluster) (elastic.Subcluster, error) {
 		if !sc.Steered {
 			if builtIn, err := cr.ConnectBuiltIn(ctx, sc); !errors.Is(err, elastic.ErrApache) {
 				return builtIn, err
@@ -76,6 +74,9 @@ type cluster struct {
 	fresh   bool              // the listing is from this round
 	moved   []pendingMove
 }
+
+// The controller finds out by a type assertion, which would fail silently.
+var _ elastic.Apache = (*cluster)(nil)
 
 // connect takes over from the last controller, by what that one published.
 func connect(ctx context.Context, store *statestore.Store, sc *state.Subcluster, login *sasl.Login, log *zap.Logger) (elastic.Subcluster, error) {
