@@ -88,51 +88,6 @@ func (s *Store) readVersion(ctx context.Context) (int64, error) {
 	return response.Kvs[0].ModRevision, nil
 }
 
-// scan visits the keys under prefix as of one revision, which it returns.
-func (s *Store) scan(ctx context.Context, prefix string, visit func(*mvccpb.KeyValue) error) (int64, error) {
-	const pageSize = 20000
-	var revision int64
-	for from := prefix; ; {
-		page, err := persist(ctx, func(ctx context.Context) (*clientv3.GetResponse, error) {
-			return s.client.Get(ctx, from, clientv3.WithRange(clientv3.GetPrefixRangeEnd(prefix)), clientv3.WithLimit(pageSize), clientv3.WithRev(revision))
-		})
-		if err != nil {
-			return 0, err
-		}
-		if revision == 0 {
-			revision = page.Header.Revision
-		}
-		for _, kv := range page.Kvs {
-			if err := visit(kv); err != nil {
-				return 0, err
-			}
-		}
-		if !page.More {
-			return revision, nil
-		}
-		from = string(page.Kvs[len(page.Kvs)-1].Key) + "\x00"
-	}
-}
-
-// list decodes the records under prefix, in key order.
-func list[T any](ctx context.Context, s *Store, prefix string) (records []*T, revision int64, err error) {
-	revision, err = s.scan(ctx, prefix, func(kv *mvccpb.KeyValue) error {
-		record, err := decode[T](kv.Key, kv.Value)
-		records = append(records, record)
-		return err
-	})
-	return records, revision, err
-}
-
-// get decodes the record at key; it is nil if there is none.
-func get[T any](ctx context.Context, s *Store, key string) (*T, error) {
-	response, err := persist(ctx, func(ctx context.Context) (*clientv3.GetResponse, error) { return s.client.Get(ctx, key) })
-	if err != nil || len(response.Kvs) == 0 {
-		return nil, err
-	}
-	return decode[T](response.Kvs[0].Key, response.Kvs[0].Value)
-}
-
 func (s *Store) load(ctx context.Context) error {
 	d := newDraft(nil)
 	revision, err := s.scan(ctx, statePrefix, func(kv *mvccpb.KeyValue) error { return d.apply(kv, false) })

@@ -13,10 +13,8 @@ import (
 	"github.com/watershed-fs/watershed/internal/state"
 )
 
-const (
-	// inventoryPage is about the size of a page, in bytes.
-	inventoryPage = 128 << 10
-)
+// inventoryPage is about the size of a page, in bytes.
+const inventoryPage = 128 << 10
 
 // racksRecord names the inventory that goes with an assignment. That is too large
 // for one key, so hosts are hashed to pages. An edition's pages are written
