@@ -74,7 +74,7 @@ func (r *commissionRig) ok(err error) {
 func (r *commissionRig) startController(poll time.Duration) {
 	var err error
 	r.controller, err = elastic.Start(elastic.Config{
-		Store: r.Store, Superuser: hadooptest.Superuser(), Connect: stock.SecureConnector(r.Store, elastic.Credentials{}, nil), Poll: poll, Lease: time.Minute,
+		Store: r.Store, Superuser: hadooptest.Superuser(), Connect: stock.Connector(r.Store, elastic.Credentials{}, nil), Poll: poll, Lease: time.Minute,
 	})
 	r.ok(err)
 	r.t.Cleanup(r.controller.Close)

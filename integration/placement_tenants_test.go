@@ -54,7 +54,7 @@ func TestStockHDFSYieldsToTenants(t *testing.T) {
 	})
 	check(err)
 	f.Configure("a", func(sc *state.Subcluster) { sc.Steered = true })
-	controller, err := elastic.Start(elastic.Config{Store: f.Store, Superuser: hadooptest.Superuser(), Connect: stock.SecureConnector(f.Store, elastic.Credentials{}, f.Logger), Logger: f.Logger})
+	controller, err := elastic.Start(elastic.Config{Store: f.Store, Superuser: hadooptest.Superuser(), Connect: stock.Connector(f.Store, elastic.Credentials{}, f.Logger), Logger: f.Logger})
 	check(err)
 	t.Cleanup(controller.Close)
 	mover, err := rebalancer.Start(ctx, rebalancer.Config{Store: f.Store, Superuser: hadooptest.Superuser(), BatchWindow: 50 * time.Millisecond, Logger: f.Logger})

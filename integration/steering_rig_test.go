@@ -86,7 +86,7 @@ func (r *steeringRig) writeFile(name, text string, mode os.FileMode) string {
 func (r *steeringRig) startController() {
 	var err error
 	r.controller, err = elastic.Start(elastic.Config{
-		Store: r.Store, Superuser: hadooptest.Superuser(), Connect: stock.SecureConnector(r.Store, elastic.Credentials{}, r.Logger), Logger: r.Logger,
+		Store: r.Store, Superuser: hadooptest.Superuser(), Connect: stock.Connector(r.Store, elastic.Credentials{}, r.Logger), Logger: r.Logger,
 		PowerHook: filepath.Join(r.dir, "power"), Linger: -1, Poll: 200 * time.Millisecond, Lease: time.Minute,
 	})
 	r.check(err)

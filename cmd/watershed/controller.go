@@ -37,7 +37,7 @@ func newController() *cobra.Command {
 	return role(cmd, func(store *statestore.Store, superuser string, log *zap.Logger) error {
 		cfg := config()
 		cfg.Store, cfg.Superuser, cfg.Logger = store, superuser, log
-		cfg.Connect = stock.SecureConnector(store, elastic.Credentials{Login: running(cmd).Login, Keys: running(cmd).Guard.Keys}, log)
+		cfg.Connect = stock.Connector(store, elastic.Credentials{Login: running(cmd).Login, Keys: running(cmd).Guard.Keys}, log)
 		c, err := elastic.Start(cfg)
 		if err != nil {
 			return err

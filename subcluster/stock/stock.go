@@ -41,8 +41,8 @@ import (
 	"github.com/watershed-fs/watershed/subcluster/layout"
 )
 
-// SecureConnector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
-func SecureConnector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster) (elastic.Subcluster, error) {
+// Connector returns an elastic.Config's Connect that reaches stock subclusters as well as built-in ones.
+func Connector(store *statestore.Store, cr elastic.Credentials, log *zap.Logger) func(context.Context, *state.Subcluster) (elastic.Subcluster, error) {
 	return func(ctx context.Context, sc *state.Subcluster) (elastic.Subcluster, error) {
 		if !sc.Steered {
 			if builtIn, err := cr.ConnectBuiltIn(ctx, sc); !errors.Is(err, elastic.ErrApache) {

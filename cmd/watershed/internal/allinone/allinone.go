@@ -158,7 +158,7 @@ func (f *Federation) start(ctx context.Context, cfg Config) error {
 
 	c := &cfg.Controller
 	c.Store, c.Superuser, c.Logger = store, cfg.Superuser, cfg.Logger.Named("controller")
-	c.Connect = stock.SecureConnector(store, elastic.Credentials{Login: cfg.Login, Keys: cfg.keys()}, c.Logger)
+	c.Connect = stock.Connector(store, elastic.Credentials{Login: cfg.Login, Keys: cfg.keys()}, c.Logger)
 	controller, err := elastic.Start(*c)
 	if err != nil {
 		return err
