@@ -4,6 +4,8 @@ PREFIX ?= /usr/local
 DIST ?= dist
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/arm64
 export CGO_ENABLED ?= 0
+# The compiler is guided by a profile of the router. Go's own -pgo would recompile every dependency too.
+export GUIDED := -gcflags=github.com/watershed-fs/watershed/...='-pgoprofile=$(CURDIR)/cmd/watershed/router.profile'
 # Debian puts haproxy there, off an ordinary user's PATH.
 export PATH := $(PATH):/usr/sbin
 
@@ -21,12 +23,13 @@ PROTO := .tools/protoc-gen-go-$(PROTO_VERSION)/protoc-gen-go
 GRPC := .tools/protoc-gen-go-grpc-$(GRPC_VERSION)/protoc-gen-go-grpc
 NFPM := .tools/nfpm-$(NFPM_VERSION)/nfpm
 CHECKERS := .tools/checkers-$(KUBERNETES_VALIDATE_VERSION)-$(HADOLINT_VERSION)
+AS_SHIPPED := WATERSHED_TEST_BINARY="$(CURDIR)/bin/watershed"
 install = GOBIN="$(CURDIR)/$(@D)" go install
 
-.PHONY: build install dist run test test-short test-deploy test-spark screenshot soak fuzz bench bench-all lint generate clean help
+.PHONY: build install dist run test test-short test-deploy test-spark screenshot soak fuzz bench bench-all profile lint generate clean help
 
 build: ## Write bin/watershed
-	go build -ldflags "-X main.version=$(VERSION)" -o bin/watershed ./cmd/watershed
+	go build "$$GUIDED" -ldflags "-X main.version=$(VERSION)" -o bin/watershed ./cmd/watershed
 
 install: build ## Copy it to PREFIX/bin
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"
@@ -70,16 +73,18 @@ fuzz: ## Run each fuzz target for FUZZTIME
 		done; \
 	done
 
-bench: $(if $(BENCH),bench-all) ## Measure what a router costs; with BENCH, the same as bench-all
+bench: $(if $(BENCH),bench-all,build) ## Measure what a router costs; with BENCH, the same as bench-all
 ifeq ($(BENCH),)
 	@deploy/setup.sh test
-	mkdir -p bin
-	go test ./integration -timeout 1h -run '^$$' -bench '^BenchmarkHop$$' -benchtime 1x -hop.out "$(CURDIR)/bin" -hop.also '$(ALSO)'
+	$(AS_SHIPPED) go test ./integration -timeout 1h -run '^$$' -bench '^BenchmarkHop$$' -benchtime 1x -hop.out "$(CURDIR)/bin" -hop.also '$(ALSO)'
 endif
 
-bench-all: ## Run every benchmark, or those that match BENCH, one package at a time
+bench-all: build ## Run every benchmark, or those that match BENCH, one package at a time
 	@deploy/setup.sh test
-	go test -tags soak -p 1 -timeout 2h -run '^$$' -bench '$(or $(BENCH),.)' ./...
+	$(AS_SHIPPED) go test -tags soak -p 1 -timeout 2h -run '^$$' -bench '$(or $(BENCH),.)' ./...
+
+profile: ## Remake cmd/watershed/router.profile, after a change to the way of a call
+	go test ./integration -run '^$$' -bench '^BenchmarkRouterProfile$$' -benchtime 1x -profile.out "$(CURDIR)/cmd/watershed/router.profile"
 
 lint: $(LINT) ## Lint the code and the tests
 	$(LINT) run ./...

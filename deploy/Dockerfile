@@ -7,7 +7,8 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG VERSION=dev
-RUN go build -trimpath -ldflags "-s -w -X main.version=$VERSION" -o /out/watershed ./cmd/watershed \
+RUN go build -trimpath -gcflags "github.com/watershed-fs/watershed/...=-pgoprofile=$PWD/cmd/watershed/router.profile" \
+    -ldflags "-s -w -X main.version=$VERSION" -o /out/watershed ./cmd/watershed \
     && go build -trimpath -o /out/etcd go.etcd.io/etcd/server/v3
 
 FROM debian:bookworm-slim AS base

@@ -98,12 +98,15 @@ func startNull(t testing.TB, flags ...string) string {
 func routerBefore(t testing.TB, nameNodes ...string) (router *frontDoor, etcd string) {
 	t.Helper()
 	_, etcd = startEtcdProcess(t)
-	router = openFrontDoor(t, "router", "--etcd", etcd)
+	return mountEach(openFrontDoor(t, "router", "--etcd", etcd), nameNodes...), etcd
+}
+
+func mountEach(router *frontDoor, nameNodes ...string) *frontDoor {
 	for i, addr := range nameNodes {
 		router.Do("subcluster", "add", fmt.Sprint("sc", i), addr, "--proxy-user", hadooptest.Superuser(), "--no-check")
 		router.Do("mount", "add", fmt.Sprint("/m", i), fmt.Sprintf("sc%d:/real", i), "--no-check")
 	}
-	return router, etcd
+	return router
 }
 
 // blindHop starts HAProxy in TCP mode, with its default threads.

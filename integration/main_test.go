@@ -39,9 +39,12 @@ func stockCluster(t testing.TB, name string) *hadooptest.Cluster {
 	return hadooptest.Shared(t).SharedCluster(t, name, hadooptest.ClusterOptions{Audit: true, Keys: []string{"key"}})
 }
 
-// watershedBinary returns the path of the program under test.
+// watershedBinary returns the path of the program under test. For benchmarks, make names the one that it ships.
 func watershedBinary(t testing.TB) string {
 	t.Helper()
+	if shipped := os.Getenv("WATERSHED_TEST_BINARY"); shipped != "" {
+		return shipped
+	}
 	return program(t, "github.com/watershed-fs/watershed/cmd/watershed")
 }
 

@@ -26,7 +26,7 @@ for platform; do
 	os=${platform%/*} arch=${platform#*/}
 	name=watershed-$version-$os-$arch
 	mkdir "$work/$name"
-	GOOS=$os GOARCH=$arch go build ${DISTFLAGS--trimpath} -ldflags "-s -w -X main.version=$version" -o "$work/$name/watershed" ./cmd/watershed
+	GOOS=$os GOARCH=$arch go build "$GUIDED" ${DISTFLAGS--trimpath} -ldflags "-s -w -X main.version=$version" -o "$work/$name/watershed" ./cmd/watershed
 	cp -R README.md LICENSE NOTICE docs deploy "$work/completions" "$work/$name"
 	chmod -R go-w,a+rX "$work/$name"
 	tar -C "$work" -czf "$out/$name.tar.gz" "$name"
