@@ -1,3 +1,6 @@
+// The race detector makes pools drop what they are given.
+//go:build !race
+
 package router_test
 
 import (
