@@ -116,11 +116,6 @@ func Sync(ctx context.Context, from, to Tree, o Options) (Result, error) {
 	return New(from, to, o).Sync(ctx)
 }
 
-// SyncInode is Sync that leaves a folder's entries alone, on both sides.
-func SyncInode(ctx context.Context, from, to Tree, o Options) (Result, error) {
-	return New(from, to, o).run(ctx, func(p *pass) error { return p.syncPath("", inodeOnly) })
-}
-
 // lazy holds a value that is fetched once, unless fetching fails.
 type lazy[T any] struct {
 	mu    sync.Mutex

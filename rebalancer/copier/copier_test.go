@@ -160,14 +160,9 @@ func TestBandwidthLimit(t *testing.T) {
 	}
 }
 
-func TestFileAsRootAndFolderAlone(t *testing.T) {
+func TestFileAsRoot(t *testing.T) {
 	f, ctx := newFixture(t), t.Context()
 	f.put(f.from, "a", []byte("a"))
-	f.check(f.from.Client.SetOwner(ctx, "/src", "alice", "staff"))
-	must(SyncInode(ctx, f.from, f.to, Options{}))
-	if got := fmt.Sprint(must(Compare(ctx, f.from, f.to, Options{}))); got != "[/a: missing]" {
-		t.Errorf("got %s", got)
-	}
 	must(Sync(ctx, Tree{f.from.Client, "/src/a"}, Tree{f.to.Client, "/dst/b"}, Options{}))
 	f.wantCopy("b", []byte("a"))
 }

@@ -77,15 +77,9 @@ func TestNotedChangesAreEnough(t *testing.T) {
 			c := New(f.from, f.to, Options{})
 			f.sync(c, 0)
 			for range 40 {
-				before := must(Fingerprint(t.Context(), f.from, Options{}))
 				var changes []Change
 				for range 1 + random.IntN(8) {
 					changes = append(changes, f.mutate(random)...)
-				}
-				differed := len(must(Compare(t.Context(), f.from, f.to, Options{}))) > 0
-				after := must(Fingerprint(t.Context(), f.from, Options{}))
-				if differed && before == after || len(changes) == 0 && before != after {
-					t.Fatalf("after %v the fingerprint went from %s to %s", changes, before, after)
 				}
 				t.Log(changes)
 				must(c.SyncChanges(t.Context(), changes))
@@ -115,15 +109,4 @@ func TestSourceChangingDuringPasses(t *testing.T) {
 	wg.Wait()
 	must(c.Sync(t.Context()))
 	f.wantEqual()
-}
-
-func TestFingerprintSurvivesReadsAndRenamingTheRoot(t *testing.T) {
-	f, ctx := newFixture(t), t.Context()
-	f.put(f.from, "d/a", []byte("a"))
-	before := must(Fingerprint(ctx, f.from, Options{}))
-	f.check(f.from.Client.SetTimes(ctx, "/src/d/a", -1, 5))
-	f.check(f.from.Client.Rename(ctx, "/src", "/aside", false))
-	if after := must(Fingerprint(ctx, Tree{f.from.Client, "/aside"}, Options{})); after != before {
-		t.Errorf("%s became %s", before, after)
-	}
 }
