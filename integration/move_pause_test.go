@@ -29,7 +29,7 @@ const (
 func BenchmarkMovePause(b *testing.B) {
 	for _, kind := range []string{"built-in", "stock"} {
 		b.Run(kind, func(b *testing.B) {
-			r := startMoveRig(b, twoNameNodes(b, kind), nil, []string{"--grace", "1h", "--follow-after", "-1s"})
+			r := startMoveRig(b, twoNameNodes(b, kind), nil, []string{"--grace", "1h", "--follow-after", "-1s", "--move-bandwidth", "0"})
 			sizes := []int{1_000, 100_000}
 			trees := map[int]*pauseTree{}
 			for _, size := range sizes {

@@ -147,7 +147,7 @@ func TestARouterTakesItsNotesWithIt(t *testing.T) {
 	f.wantTidy()
 }
 
-func TestWritersFasterThanTheCopyAreSlowed(t *testing.T) {
+func TestWritersFasterThanTheLimitDoNotStopAMove(t *testing.T) {
 	slow(t)
 	f := start(t, fedtest.Options{}, rebalancer.Config{})
 	f.fill("/m/start", 256<<10)

@@ -8,7 +8,6 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/remote"
-	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
 	"github.com/watershed-fs/watershed/rebalancer/plan"
 	"github.com/watershed-fs/watershed/router/admin/adminpb"
 )
@@ -34,15 +33,14 @@ func newRebalance() *cobra.Command {
 // moveFlags returns what submits a job with them and follows it.
 func moveFlags(cmd *cobra.Command) func(*remote.Client, *adminpb.SubmitJobRequest) error {
 	flags := cmd.Flags()
-	var bandwidth int64
 	copier := flags.String("copier", "builtin", "what copies the bulk: builtin, or distcp (Hadoop DistCp, on the rebalancer's host)")
-	settings.RateVar(flags, &bandwidth, "bandwidth", "the most to copy each second (default: the rebalancer's --move-bandwidth)")
+	bandwidth := bandwidthFlag(flags, "bandwidth", "the most to copy each second; 0 for no limit (default: the rebalancer's --move-bandwidth)")
 	workers := flags.Int32("workers", 0, "`number` of files to copy at once (default: the rebalancer's --move-workers)")
 	grace := flags.Duration("grace", 0, "how long the source is kept for its readers (default: the rebalancer's --grace)")
 	await := flags.Bool("await-cutover", false, "return once the copy has caught up, and commit only on \"rebalance cutover\"")
 	noWait := flags.Bool("no-wait", false, "print the job's ID and return at once")
 	return func(c *remote.Client, req *adminpb.SubmitJobRequest) error {
-		req.Copier, req.Bandwidth, req.Workers, req.AwaitCutover = *copier, bandwidth, *workers, *await
+		req.Copier, req.Bandwidth, req.Workers, req.AwaitCutover = *copier, bandwidth(), *workers, *await
 		if flags.Changed("grace") {
 			req.Grace = durationpb.New(*grace)
 		}

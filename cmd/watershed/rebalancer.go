@@ -11,6 +11,7 @@ import (
 
 	"github.com/watershed-fs/watershed/cmd/watershed/internal/settings"
 	"github.com/watershed-fs/watershed/rebalancer"
+	"github.com/watershed-fs/watershed/rebalancer/migrate"
 	"github.com/watershed-fs/watershed/rebalancer/plan"
 	"github.com/watershed-fs/watershed/statestore"
 )
@@ -19,7 +20,7 @@ import (
 func rebalancerFlags(flags *pflag.FlagSet) func() rebalancer.Config {
 	var cfg rebalancer.Config
 	flags.DurationVar(&cfg.Grace, "grace", rebalancer.DefaultGrace, "how long a moved folder's source is kept for its readers")
-	settings.RateVar(flags, &cfg.Bandwidth, "move-bandwidth", "the most that a move copies each second (default: no limit)")
+	bandwidth := bandwidthFlag(flags, "move-bandwidth", "the most that a move copies each second, which also bounds its files; 0 for no limit (default "+formatSize(migrate.DefaultBandwidth)+")")
 	flags.IntVar(&cfg.Workers, "move-workers", 0, "`number` of files that a move copies at once (default: the copier's own)")
 	flags.DurationVar(&cfg.BatchWindow, "batch-window", 0, "time over which a move's large blocks are gathered, and placed for the fewest remaining first (default: placed at once)")
 	distCp := flags.String("distcp", "hadoop distcp", "the `command` that runs DistCp, split at spaces")
@@ -31,8 +32,20 @@ func rebalancerFlags(flags *pflag.FlagSet) func() rebalancer.Config {
 	return func() rebalancer.Config {
 		// To a Config zero is the default, but a user who writes 0 means it.
 		cfg.Grace, cfg.FollowAfter = cmp.Or(cfg.Grace, -1), cmp.Or(cfg.FollowAfter, time.Millisecond)
-		cfg.DistCp = strings.Fields(*distCp)
+		cfg.Bandwidth, cfg.DistCp = bandwidth(), strings.Fields(*distCp)
 		return cfg
+	}
+}
+
+// bandwidthFlag returns what reads a move's bandwidth: zero if the flag was not given, and no limit if it was given as 0.
+func bandwidthFlag(flags *pflag.FlagSet, name, usage string) func() int64 {
+	var bandwidth int64
+	settings.RateVar(flags, &bandwidth, name, usage)
+	return func() int64 {
+		if bandwidth == 0 && flags.Changed(name) {
+			return migrate.Unlimited
+		}
+		return bandwidth
 	}
 }
 

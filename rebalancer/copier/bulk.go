@@ -18,7 +18,7 @@ func (p *pass) bulk() error {
 		return refusal
 	}
 	var mu sync.Mutex
-	job := distCpJob{from: p.from.Tree, to: p.to.Tree, bandwidth: p.options.Bandwidth}
+	job := distCpJob{from: p.from.Tree, to: p.to.Tree, bandwidth: p.options.DistCp.Bandwidth}
 	before := map[string]uint64{}
 	noting := Options{Workers: p.options.Workers, Exclude: func(rel string, s *hdfsclient.Status) bool {
 		// DistCp fails on a file that grows, so open ones are left for later.

@@ -16,9 +16,6 @@ import (
 	"path"
 	"sync"
 
-	"golang.org/x/time/rate"
-
-	"github.com/watershed-fs/watershed/internal/datatransfer"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 )
 
@@ -36,8 +33,6 @@ func (t Tree) at(rel string) string { return path.Join(t.Path, rel) }
 type Options struct {
 	// Workers is how many files are worked on at once. The default is 32.
 	Workers int
-	// Bandwidth limits the bytes copied per second, if it is positive.
-	Bandwidth int64
 	// Exclude says which entries of the source count as absent, with all that is
 	// under them. It is called from many goroutines, never for the root.
 	Exclude func(rel string, status *hdfsclient.Status) bool
@@ -77,22 +72,20 @@ type Result struct {
 type Copier struct {
 	from, to *side
 	options  Options
-	limiter  *rate.Limiter // nil for no limit
 	ledger   ledger
 	quotas   quotas
 	bulkDone bool
+
+	byteLimit, fileLimit throttle
 
 	// delegating keeps to one DistCp at a time.
 	delegating sync.Mutex
 }
 
-// New prepares to copy. The parent of the destination must exist.
+// New prepares to copy, with no limit. The parent of the destination must exist.
 func New(from, to Tree, o Options) *Copier {
 	c := &Copier{from: &side{Tree: from}, to: &side{Tree: to}, options: o}
 	c.quotas.pending = map[string]hdfsclient.Quota{}
-	if o.Bandwidth > 0 {
-		c.limiter = rate.NewLimiter(rate.Limit(o.Bandwidth), max(datatransfer.PacketSize, int(o.Bandwidth/20)))
-	}
 	return c
 }
 

@@ -150,13 +150,19 @@ func TestFullDestination(t *testing.T) {
 	}
 }
 
-func TestBandwidthLimit(t *testing.T) {
+func TestLimit(t *testing.T) {
 	f := newFixture(t)
-	f.put(f.from, "big", someBytes(1, 1<<20))
-	ctx, cancel := context.WithCancel(t.Context())
-	defer time.AfterFunc(300*time.Millisecond, cancel).Stop()
-	if r, err := Sync(ctx, f.from, f.to, Options{Bandwidth: 1000}); !errors.Is(err, context.Canceled) || r.CopiedBytes > 1<<19 {
-		t.Errorf("copied %d bytes at 1000 a second: %v", r.CopiedBytes, err)
+	for i := range 8 {
+		f.put(f.from, fmt.Sprint(i), someBytes(i, 256<<10))
+	}
+	c := New(f.from, f.to, Options{})
+	for _, limit := range []Limit{{Bytes: 1000}, {Files: 0.01}} {
+		ctx, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(150*time.Millisecond, cancel)
+		c.SetLimit(limit)
+		if r, err := c.Sync(ctx); !errors.Is(err, context.Canceled) || r.CopiedBytes > 256<<10 {
+			t.Errorf("copied %d bytes under %+v: %v", r.CopiedBytes, limit, err)
+		}
 	}
 }
 

@@ -20,11 +20,13 @@ import (
 type DistCp struct {
 	// Command is the program and its first arguments. The default is "hadoop", "distcp".
 	Command []string
-	// Settings are Hadoop settings, each KEY=VALUE.
-	Settings []string
-	// Maps is the most tasks that copy at once. The default is 20.
-	Maps int
+	// Bandwidth, if positive, is the bytes per second that the maps of the bulk copy share.
+	// Otherwise each has the limit that Hadoop's configuration gives it.
+	Bandwidth int64
 }
+
+// distCpMaps is the most tasks that copy at once.
+const distCpMaps = 20
 
 // A distCpJob is one run.
 type distCpJob struct {
@@ -105,20 +107,19 @@ func (d *DistCp) argv(job distCpJob, filters string) []string {
 	if login := job.to.Client.Options().Login; login != nil && login.AllowSimple {
 		settings = append(settings, "ipc.client.fallback-to-simple-auth-allowed=true")
 	}
-	for _, s := range append(settings, d.Settings...) {
+	for _, s := range settings {
 		argv = append(argv, "-D", s)
 	}
 	preserve := "-prbugpcaxt"
 	if job.coded {
 		preserve += "e"
 	}
-	maps := max(1, cmp.Or(d.Maps, 20))
-	argv = append(argv, preserve, "-update", "-m", strconv.Itoa(maps))
+	argv = append(argv, preserve, "-update", "-m", strconv.Itoa(distCpMaps))
 	if !job.raw && !job.coded {
 		argv = append(argv, "-i")
 	}
 	if job.bandwidth > 0 {
-		argv = append(argv, "-bandwidth", strconv.FormatFloat(float64(job.bandwidth)/float64(maps)/(1<<20), 'f', -1, 32))
+		argv = append(argv, "-bandwidth", strconv.FormatFloat(float64(job.bandwidth)/distCpMaps/(1<<20), 'f', -1, 32))
 	}
 	if filters != "" {
 		argv = append(argv, "-filters", filters)

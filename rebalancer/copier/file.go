@@ -87,7 +87,7 @@ func (p *pass) open(rel string, src *hdfsclient.Status, offset int64) (s *stream
 // pour writes the rest of the file and closes it.
 func (s *stream) pour(w *hdfsclient.Writer, left int64) (err error) {
 	for left > 0 {
-		if err := s.throttle(len(s.data)); err != nil {
+		if err := s.byteLimit.wait(s.ctx, len(s.data)); err != nil {
 			return err
 		}
 		s.crc.Sum = s.crc.Kind.Update(s.crc.Sum, s.data)
@@ -106,17 +106,6 @@ func (s *stream) pour(w *hdfsclient.Writer, left int64) (err error) {
 	return w.Close()
 }
 
-func (s *stream) throttle(n int) error {
-	for s.limiter != nil && n > 0 {
-		part := min(n, s.limiter.Burst())
-		if err := s.limiter.WaitN(s.ctx, part); err != nil {
-			return err
-		}
-		n -= part
-	}
-	return nil
-}
-
 // end counts the file as copied, or takes its bytes back from the progress.
 func (s *stream) end(err error) {
 	s.reader.Close()
@@ -132,6 +121,9 @@ var errMismatch = errors.New("the copy's checksum differs from the source's")
 // replace copies a whole file. It is given its owner and ACL before any data, and
 // its times only once it is verified.
 func (p *pass) replace(rel string, status, old *hdfsclient.Status) (err error) {
+	if err := p.fileLimit.wait(p.ctx, 1); err != nil {
+		return err
+	}
 	to, at := p.to.Client, p.to.at(rel)
 	src, err := p.from.inspect(p.ctx, rel, status, inodeOnly)
 	if err != nil {
@@ -175,6 +167,9 @@ func (p *pass) replace(rel string, status, old *hdfsclient.Status) (err error) {
 
 // extend appends what a copy lacks. If that fails the copy is removed, so that the next try starts afresh.
 func (p *pass) extend(rel string, src, old *hdfsclient.Status) (err error) {
+	if err := p.fileLimit.wait(p.ctx, 1); err != nil {
+		return err
+	}
 	s, checksum, err := p.open(rel, src, old.Length)
 	if err != nil {
 		return err

@@ -153,6 +153,9 @@ func (p *pass) syncFolder(rel string, src, dst *hdfsclient.Status, d depth) (err
 	to, at := p.to.Client, p.to.at(rel)
 	existing := p.to.entries(p.ctx, rel, &Options{})
 	if dst == nil {
+		if err := p.fileLimit.wait(p.ctx, 1); err != nil {
+			return err
+		}
 		if err := to.Mkdir(p.ctx, at, 0o700); err != nil {
 			return err
 		}

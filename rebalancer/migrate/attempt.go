@@ -38,7 +38,8 @@ type attempt struct {
 	seen   digest
 	totals atomic.Pointer[copier.Totals]
 	backlog
-	pace pace
+	pace  pace
+	limit limit
 }
 
 // carry makes attempts until the move commits or must roll back.
@@ -47,7 +48,7 @@ func (m *move) carry(ctx context.Context) error {
 		control, _ := m.controls()
 		cause, began := interruption(control), time.Now()
 		if cause == nil {
-			cause = (&attempt{move: m, copying: m.copierOptions()}).run(ctx)
+			cause = (&attempt{move: m, copying: m.copierOptions(), limit: newLimit(m.options().Bandwidth)}).run(ctx)
 		}
 		var err error
 		_, uncarriable := errors.AsType[*copier.Refusal](cause)
@@ -221,9 +222,12 @@ func (a *attempt) steady(ctx context.Context, look func() error) error {
 
 func (m *move) copierOptions() copier.Options {
 	o := m.options()
-	options := copier.Options{Workers: o.Workers, Bandwidth: o.Bandwidth}
+	options := copier.Options{Workers: o.Workers}
 	if o.Copier == state.DistCpCopier {
 		options.DistCp = &copier.DistCp{Command: m.config.DistCp}
+		if o.Bandwidth != Unlimited {
+			options.DistCp.Bandwidth = o.Bandwidth
+		}
 	}
 	return options
 }

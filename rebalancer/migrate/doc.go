@@ -1,5 +1,5 @@
 // Package migrate moves a file or folder to another subcluster while clients
-// keep using it. Its exported names exist for package rebalancer.
+// keep using it. Its exported names exist for package rebalancer and the CLI.
 //
 // A move is a state machine, whose step is written to its state.Job first:
 //
@@ -21,8 +21,8 @@
 //     routers have noted since, and in files that were seen open. Calls on an
 //     open file are not noted, so it is left out, and looked at every round.
 //  4. The commit follows a round during which every router held writes.
-//     Nothing in that round depends on the size of the tree, and one that runs
-//     long lets the writers go and does not commit.
+//     Nothing in that round depends on the size of the tree or waits for the
+//     move's limit, and one that runs long lets the writers go and does not commit.
 //  5. The source is deleted only if it still matches the digest of what the
 //     copier saw.
 package migrate

@@ -133,7 +133,7 @@ func (a *attempt) equalize(ctx context.Context) error {
 	case a.whole || from != a.from || root.IsOpen():
 		err = errNotReady
 	default:
-		if err = a.pass(ctx, from, root); err == nil && (len(a.dirty) > 0 || len(a.seen.open) > maxLeftBehind) {
+		if err = a.pass(ctx, from, root, copier.Limit{}); err == nil && (len(a.dirty) > 0 || len(a.seen.open) > maxLeftBehind) {
 			err = errNotReady
 		}
 	}

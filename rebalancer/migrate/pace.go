@@ -38,12 +38,18 @@ func newPace(s *state.State) pace {
 	return p
 }
 
+// short is the longest pass after which a freeze is likely to fit its allowance.
+func (p *pace) short() time.Duration { return p.allowance / 3 }
+
+// shrank reports whether a pass was enough shorter than an earlier one to count as progress.
+func shrank(earlier, took time.Duration) bool { return took < earlier*3/4 }
+
 // passed takes in how long a round's pass took, and reports whether to freeze now.
 func (p *pace) passed(took time.Duration) bool {
 	switch {
-	case took <= p.allowance/3:
+	case took <= p.short():
 		return true
-	case p.best == 0 || took < p.best*3/4:
+	case p.best == 0 || shrank(p.best, took):
 		p.best = took
 		return false
 	}

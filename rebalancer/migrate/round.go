@@ -74,6 +74,7 @@ func (a *attempt) catchUp(ctx context.Context) error {
 				a.pace.raise()
 			}
 			repeated = true
+			a.limit.passed(took, a.pace.short())
 			continue
 		case a.options().AwaitCutOver && !control.CutOver:
 			next.Step, next.Note = state.Ready, "waiting for a cut-over request"
@@ -81,11 +82,13 @@ func (a *attempt) catchUp(ctx context.Context) error {
 			a.job.Progress.Changed = changed
 			return nil
 		default:
+			a.limit.passed(took, a.pace.short())
 			if a.pace.delay > 0 {
 				next.Note = "slowing each write by " + a.pace.delay.String()
 			}
 			continue
 		}
+		a.limit.passed(took, idleInterval)
 		if err := a.idle(ctx, next); err != nil {
 			return err
 		}
@@ -114,7 +117,7 @@ func (a *attempt) passWithProgress(ctx context.Context) (root *hdfsclient.Status
 		return root, false, err
 	}
 	if !a.whole && from == a.from {
-		return root, false, a.pass(ctx, from, root)
+		return root, false, a.pass(ctx, from, root, a.limit.Limit)
 	}
 	a.whole = true
 	a.totals.Store(&copier.Totals{})
@@ -134,7 +137,7 @@ func (a *attempt) passWithProgress(ctx context.Context) (root *hdfsclient.Status
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	done := make(chan error, 1)
-	go func() { done <- a.pass(ctx, from, root) }()
+	go func() { done <- a.pass(ctx, from, root, a.limit.Limit) }()
 	for tick := time.Tick(progressInterval); ; {
 		select {
 		case err := <-done:
@@ -153,7 +156,7 @@ func (a *attempt) passWithProgress(ctx context.Context) (root *hdfsclient.Status
 
 // pass brings the copy up to date with the backlog and with the files that
 // were open. It leaves in the backlog what kept changing. It does not touch the job.
-func (a *attempt) pass(ctx context.Context, from mount.Location, root *hdfsclient.Status) error {
+func (a *attempt) pass(ctx context.Context, from mount.Location, root *hdfsclient.Status, within copier.Limit) error {
 	for _, rel := range a.seen.openFiles() {
 		a.mark(rel, false)
 	}
@@ -166,6 +169,7 @@ func (a *attempt) pass(ctx context.Context, from mount.Location, root *hdfsclien
 			return err
 		}
 	}
+	a.copier.SetLimit(within)
 	var result copier.Result
 	var err error
 	if whole {

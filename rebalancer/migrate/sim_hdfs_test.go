@@ -201,6 +201,8 @@ type simCopier struct {
 	options  copier.Options
 }
 
+func (c *simCopier) SetLimit(copier.Limit) {}
+
 func (c *simCopier) Sync(ctx context.Context) (copier.Result, error) {
 	_, err := c.sync(ctx, "", true)
 	return copier.Result{}, err

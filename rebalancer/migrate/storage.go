@@ -29,6 +29,7 @@ type storage interface {
 
 // A syncer is a copier.Copier.
 type syncer interface {
+	SetLimit(copier.Limit)
 	Sync(context.Context) (copier.Result, error)
 	SyncChanges(context.Context, []copier.Change) (copier.Result, error)
 }
