@@ -104,6 +104,45 @@ func TestSweeper(t *testing.T) {
 	}
 }
 
+func TestAnOldJournalCannotDeleteTheOnlyCopy(t *testing.T) {
+	f := start(t, fedtest.Options{}, rebalancer.Config{})
+	ctx := t.Context()
+	f.write("/m/f")
+	id := f.ready("/m", "sc1")
+	snapshot, err := f.Store.Job(ctx, id)
+	f.must(err)
+	claim := f.state().Moves[id]
+	f.cutOver(id)
+	entry := f.state().Table.Managed(snapshot.Home)
+	f.rebalancer.Close()
+
+	// The next rebalancer finds the move under way, then rolling back, and then leaves it to the sweeper.
+	for _, step := range []state.Step{state.Ready, state.RollingBack, state.Aborted} {
+		snapshot.Step = step
+		f.Edit(func(_ *state.State, e *state.Edit) error {
+			if e.Put(snapshot); step == state.Ready {
+				e.Put(claim)
+				e.Delete(entry)
+			}
+			return nil
+		})
+		f.rebalancer = f.startRebalancer(f.Etcd, rebalancer.Config{})
+		if step != state.Aborted {
+			f.wantFailure(id, state.Failed, "had committed")
+		}
+		var alerts []*state.Alert
+		fedtest.Eventually(t, "an alert", func() bool {
+			alerts, err = f.Store.Alerts(ctx)
+			return err == nil && len(alerts) > 0
+		})
+		if data, err := f.Direct("sc1").ReadFile(ctx, entry.Data().Path+"/f"); string(data) != "/m/f" || alerts[0].At != entry.Area() {
+			t.Fatalf("from %q: the copy holds %q (%v), and the alert is %+v", step, data, err, alerts[0])
+		}
+		f.rebalancer.Close()
+		f.must(f.Store.DismissAlert(ctx, alerts[0].ID))
+	}
+}
+
 func TestBadSettings(t *testing.T) {
 	f := start(t, fedtest.Options{}, rebalancer.Config{})
 	for words, config := range map[string]rebalancer.Config{

@@ -149,18 +149,29 @@ func (a *attempt) track(ctx context.Context) (err error) {
 		return err
 	}
 	a.whole, a.pace = true, newPace(a.journal.State())
+	if err := a.inherit(ctx, earlier); err != nil {
+		return err
+	}
+	return a.steady(ctx, func() error { return a.changes.MirrorAncestors(ctx, a.entry) })
+}
+
+// inherit gives this attempt's name to the latest of the earlier areas that exists.
+func (a *attempt) inherit(ctx context.Context, earlier []string) error {
 	for _, id := range slices.Backward(earlier) {
 		old := a.area(id).Area()
 		if status, err := a.storage.locate(ctx, old); err != nil {
 			return err
-		} else if status != nil {
-			if err := a.storage.rename(ctx, old, a.entry.Area()); err != nil {
-				return err
-			}
-			break
+		} else if status == nil {
+			continue
 		}
+		if committed, err := a.storage.marked(ctx, old); err != nil {
+			return err
+		} else if committed {
+			return refuse("the copy of %s was committed before", a.job.Path)
+		}
+		return a.storage.rename(ctx, old, a.entry.Area())
 	}
-	return a.steady(ctx, func() error { return a.changes.MirrorAncestors(ctx, a.entry) })
+	return nil
 }
 
 func (m *move) area(id string) *mount.Managed {

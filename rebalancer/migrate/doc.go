@@ -25,4 +25,7 @@
 //     move's limit, and one that runs long lets the writers go and does not commit.
 //  5. The source is deleted only if it still matches the digest of what the
 //     copier saw.
+//  6. The committed area is marked on its NameNode before the source is deleted,
+//     and a marked area is neither copied into nor discarded. So a journal that
+//     has gone back in time cannot take the only copy with it.
 package migrate

@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -10,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/state"
@@ -25,7 +27,7 @@ func (m *move) settle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := m.dropNotes(ctx); err != nil {
+	if err := cmp.Or(m.markCopy(ctx, s), m.dropNotes(ctx)); err != nil {
 		return err
 	}
 	homes := []mount.Location{m.job.Home}
@@ -49,6 +51,20 @@ func (m *move) settle(ctx context.Context) error {
 	next.RetireAt = next.Finished.Add(*m.options().Grace)
 	m.log.Info("moved", zap.String("from", next.From), zap.Duration("pause", next.Pause), zap.Int("leftBehind", next.LeftBehind))
 	return m.save(ctx, next)
+}
+
+// markCopy marks the area that was committed, unless the folder has left it since.
+func (m *move) markCopy(ctx context.Context, s *state.State) error {
+	entry := s.Table.Managed(m.job.Home)
+	if entry == nil || !slices.Contains(m.job.Areas, entry.ID) {
+		return nil
+	}
+	err := m.storage.mark(ctx, entry.Area())
+	if slices.Contains([]string{"", hadooprpc.Retriable, hadooprpc.Standby, hadooprpc.SafeMode}, hadooprpc.Class(err)) {
+		return err
+	}
+	m.log.Warn("the target refuses to mark the copy as committed", zap.Error(err))
+	return nil
 }
 
 // dropNotes deletes the last notes. No more can come once the Move is gone.

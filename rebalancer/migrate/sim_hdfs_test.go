@@ -20,8 +20,8 @@ import (
 
 // An inode's content is one number.
 type inode struct {
-	id, content       uint64
-	dir, open, sealed bool
+	id, content               uint64
+	dir, open, sealed, marked bool
 }
 
 type nameNode struct {
@@ -175,6 +175,19 @@ func (p *process) rename(ctx context.Context, from, to mount.Location) error {
 
 func (p *process) remove(ctx context.Context, at mount.Location, recursive bool) error {
 	return p.call(ctx, "remove "+at.String(), func() error { return p.nameNodes[at.Subcluster].remove(at.Path, recursive) })
+}
+
+func (p *process) mark(ctx context.Context, area mount.Location) error {
+	return p.call(ctx, "mark "+area.String(), func() error {
+		if i := p.nameNodes[area.Subcluster].paths[area.Path]; i != nil {
+			i.marked = true
+		}
+		return nil
+	})
+}
+
+func (p *process) marked(ctx context.Context, area mount.Location) (bool, error) {
+	return on(ctx, p, "read the mark of", area, func(n *nameNode) (bool, error) { return n.paths[area.Path] != nil && n.paths[area.Path].marked, nil })
 }
 
 func (p *process) room(context.Context, string) (int64, int, error) { return 1 << 40, 3, nil }

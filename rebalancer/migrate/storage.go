@@ -14,12 +14,15 @@ import (
 )
 
 // storage is the subclusters, by physical location. What does not exist is
-// nil to locate, empty to names, and no error to remove.
+// nil to locate, empty to names, unmarked, and no error to mark or remove.
 type storage interface {
 	locate(ctx context.Context, at mount.Location) (*hdfsclient.Status, error)
 	names(ctx context.Context, at mount.Location) ([]string, error)
 	rename(ctx context.Context, from, to mount.Location) error
 	remove(ctx context.Context, at mount.Location, recursive bool) error
+	// mark records on an area that its copy was committed, where losing the journal does not lose it.
+	mark(ctx context.Context, area mount.Location) error
+	marked(ctx context.Context, area mount.Location) (bool, error)
 	// room returns the free space, and how many replicas a block can have.
 	room(ctx context.Context, subcluster string) (free int64, replicas int, err error)
 	// survey is copier.Check, which shows each entry to o.Exclude.
@@ -81,6 +84,32 @@ func (h hdfs) remove(ctx context.Context, at mount.Location, recursive bool) err
 		_, err = c.Delete(ctx, at.Path, recursive)
 	}
 	return err
+}
+
+// committedMark is an extended attribute, of a kind that only a superuser can see or set.
+const committedMark = "trusted.watershed.committed"
+
+func (h hdfs) mark(ctx context.Context, area mount.Location) error {
+	c, err := h(area.Subcluster)
+	if err != nil {
+		return err
+	}
+	if err := c.SetXAttr(ctx, area.Path, committedMark, "1"); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+func (h hdfs) marked(ctx context.Context, area mount.Location) (bool, error) {
+	c, err := h(area.Subcluster)
+	if err != nil {
+		return false, err
+	}
+	xattrs, err := c.XAttrs(ctx, area.Path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return xattrs[committedMark] != "", err
 }
 
 func (h hdfs) room(ctx context.Context, subcluster string) (free int64, replicas int, err error) {

@@ -40,11 +40,11 @@ func (m *Mover) Sweep(ctx context.Context, subcluster string) (alerts []*state.A
 	if err != nil {
 		return nil, err
 	}
-	garbage, sources := map[string]bool{}, map[mount.Location]bool{}
+	abandonedBy, sources := map[string]string{}, map[mount.Location]bool{}
 	for _, job := range jobs {
 		sources[job.Retired] = true // If it has ended and kept its source, it has said so.
 		for _, id := range abandoned(job) {
-			garbage[id] = true
+			abandonedBy[id] = job.ID
 		}
 		for _, id := range job.Areas {
 			inUse[id] = inUse[id] || !job.Settled()
@@ -57,9 +57,13 @@ func (m *Mover) Sweep(ctx context.Context, subcluster string) (alerts []*state.A
 		var kept bool
 		switch id, _, _ := strings.Cut(name, "@"); {
 		case inUse[id]:
-		case garbage[id]:
-			m.config.Logger.Info("deleting an abandoned copy", zap.Stringer("area", areasAt.Child(name)))
-			err = m.storage.remove(ctx, areasAt.Child(name), true)
+		case abandonedBy[id] != "":
+			var alert *state.Alert
+			if alert, err = m.discard(ctx, abandonedBy[id], areasAt.Child(name)); alert != nil {
+				alerts = append(alerts, alert)
+			} else if err == nil {
+				m.config.Logger.Info("deleted an abandoned copy", zap.Stringer("area", areasAt.Child(name)))
+			}
 		default:
 			kept, err = m.removeBare(ctx, areasAt.Child(name))
 		}
