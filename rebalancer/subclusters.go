@@ -11,7 +11,6 @@ import (
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
-	"github.com/watershed-fs/watershed/internal/hdfspb"
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/sasl"
 	"github.com/watershed-fs/watershed/internal/steer"
@@ -57,6 +56,19 @@ func (s *subclusters) refresh() {
 			c.Close()
 			delete(s.clients, name)
 		}
+	}
+}
+
+// steer keeps the copier's view of the steered subclusters fresh, until ctx ends.
+// It calls their NameNodes directly, so no router places its blocks for it.
+func (s *subclusters) steer(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	running.Go(func() { s.steering.Run(ctx) })
+	for fresh := true; fresh; fresh = sleep(ctx, time.Second) {
+		s.mu.Lock()
+		s.refresh()
+		s.mu.Unlock()
 	}
 }
 
@@ -106,17 +118,16 @@ func (s *subclusters) Folders(ctx context.Context, at mount.Location, after stri
 	if err != nil {
 		return nil, "", err
 	}
-	var response hdfspb.GetListingResponse
-	err = c.Call(ctx, "getListing", &hdfspb.GetListingRequest{Src: &at.Path, StartAfter: append([]byte{}, after...), NeedLocation: new(false)}, &response)
-	if class := hadooprpc.Class(err); err == nil && response.Listing == nil || class == hadooprpc.FileNotFound || class == hadooprpc.ParentNotDirectory {
+	page, remaining, err := c.ListAfter(ctx, at.Path, after)
+	if hadooprpc.Class(err) == hadooprpc.ParentNotDirectory {
 		return nil, "", fmt.Errorf("%s: %w", at, fs.ErrNotExist)
 	}
-	for _, entry := range response.GetListing().GetEntries() {
-		if next = string(entry.GetPath()); entry.GetFileType() == hdfspb.FileType_DIRECTORY {
+	for _, entry := range page {
+		if next = entry.Name; entry.IsDir() {
 			names = append(names, next)
 		}
 	}
-	if response.GetListing().GetRemainingEntries() == 0 {
+	if remaining == 0 {
 		next = ""
 	}
 	return names, next, err

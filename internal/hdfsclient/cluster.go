@@ -5,6 +5,7 @@ import (
 	"path"
 
 	"github.com/watershed-fs/watershed/internal/hdfspb"
+	"github.com/watershed-fs/watershed/internal/mount"
 )
 
 // FsStats returns the namespace's capacity, usage and block health.
@@ -43,7 +44,7 @@ func (c *Client) OpenFiles(ctx context.Context, under string) ([]*hdfspb.OpenFil
 		}
 		for _, f := range response.GetEntries() {
 			request.Id = f.Id
-			if within(f.GetPath(), under) { // Some NameNodes take the path as a plain prefix.
+			if mount.Within(f.GetPath(), under) { // Some NameNodes take the path as a plain prefix.
 				open = append(open, f)
 			}
 		}
@@ -51,10 +52,6 @@ func (c *Client) OpenFiles(ctx context.Context, under string) ([]*hdfspb.OpenFil
 			return open, nil
 		}
 	}
-}
-
-func within(p, dir string) bool {
-	return dir == "/" || p == dir || len(p) > len(dir) && p[len(dir)] == '/' && p[:len(dir)] == dir
 }
 
 // SnapshottableDirs lists the folders that allow snapshots, of those that the user may see.

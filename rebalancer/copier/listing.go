@@ -1,7 +1,6 @@
 package copier
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +9,7 @@ import (
 	"path"
 
 	"github.com/watershed-fs/watershed/internal/hdfsclient"
+	"github.com/watershed-fs/watershed/internal/mount"
 )
 
 type listing = iter.Seq2[*hdfsclient.Status, error]
@@ -32,7 +32,7 @@ func (t Tree) entries(ctx context.Context, rel string, o *Options) listing {
 		for s, err := range t.Client.ListLocated(ctx, t.at(rel)) {
 			if err == nil && s.Name == "" {
 				err = fmt.Errorf("%s: %w", t.at(rel), errNotFolder)
-			} else if err == nil && compareNames(last, s.Name) >= 0 {
+			} else if err == nil && mount.CompareNames(last, s.Name) >= 0 {
 				err = fmt.Errorf("the NameNode lists %s out of order, with %q after %q", t.at(rel), s.Name, last)
 			}
 			if err != nil {
@@ -48,16 +48,6 @@ func (t Tree) entries(ctx context.Context, rel string, o *Options) listing {
 
 func noEntries(func(*hdfsclient.Status, error) bool) {}
 
-// compareNames gives a NameNode's order, in which bytes are signed.
-func compareNames(a, b string) int {
-	for i := range min(len(a), len(b)) {
-		if a[i] != b[i] {
-			return cmp.Compare(int8(a[i]), int8(b[i]))
-		}
-	}
-	return cmp.Compare(len(a), len(b))
-}
-
 // pair visits each name of two listings, with nil for a side that lacks it. The
 // second listing is always read past the name visited, so visit may create it there.
 func pair(from, to listing, visit func(name string, src, dst *hdfsclient.Status) error) error {
@@ -66,7 +56,7 @@ func pair(from, to listing, visit func(name string, src, dst *hdfsclient.Status)
 	dst, err, _ := next()
 	// catchUp visits the destination's names before src's, or all if it is nil.
 	catchUp := func(src *hdfsclient.Status) {
-		for err == nil && dst != nil && (src == nil || compareNames(dst.Name, src.Name) < 0) {
+		for err == nil && dst != nil && (src == nil || mount.CompareNames(dst.Name, src.Name) < 0) {
 			if err = visit(dst.Name, nil, dst); err == nil {
 				dst, err, _ = next()
 			}

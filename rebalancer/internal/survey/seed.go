@@ -100,7 +100,7 @@ func (w *walk) seed(ctx context.Context) error {
 			return err
 		}
 		if n != nil {
-			n.hold = cmp.Or(n.hold, holds[home])
+			n.hold = holds[home]
 			w.nodes[home] = n
 		}
 	}
@@ -217,9 +217,6 @@ func (w *walk) measure(ctx context.Context, home mount.Location) (*node, error) 
 	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	}
-	if n.Uncarriable {
-		n.hold = plan.Uncarriable
 	}
 	return n, err
 }

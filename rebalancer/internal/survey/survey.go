@@ -36,8 +36,6 @@ type Summary struct {
 	// Bytes includes replicas, and Files includes folders.
 	Bytes, Files int64
 	IsFile       bool
-	// Uncarriable says that neither it nor anything beneath it can be moved.
-	Uncarriable bool
 }
 
 // Config is what a survey needs besides its Source. Only Table is required.

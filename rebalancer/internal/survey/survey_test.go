@@ -35,7 +35,7 @@ func location(s string) mount.Location {
 
 func (d *disks) Summary(_ context.Context, at mount.Location) (Summary, error) {
 	d.calls++
-	s := Summary{IsFile: strings.HasSuffix(at.Path, ".txt"), Uncarriable: strings.HasSuffix(at.Path, "/snapshots")}
+	s := Summary{IsFile: strings.HasSuffix(at.Path, ".txt")}
 	for l, bytes := range d.own {
 		if location(l).Within(at) {
 			s.Bytes, s.Files = s.Bytes+bytes, s.Files+1
@@ -172,7 +172,7 @@ func TestMovedAndHeldFolders(t *testing.T) {
 		WithManaged(&mount.Managed{Home: location("a:/u/old"), Subcluster: "b", ID: "1", Since: now.Add(-25 * time.Hour).UnixMilli()}).
 		WithManaged(&mount.Managed{Home: location("a:/u/new"), Subcluster: "b", ID: "2", Since: now.Add(-time.Hour).UnixMilli()}).
 		WithManaged(&mount.Managed{Home: location("a:/u/kept"), Subcluster: "a", ID: "3"})
-	expect(t, d, Config{Table: tab, Holds: map[string]plan.Hold{"/u/pin/": plan.Pinned}}, problem(0),
+	expect(t, d, Config{Table: tab, Holds: map[string]plan.Hold{"/u/pin/": plan.Pinned, "/snapshots": plan.Uncarriable}}, problem(0),
 		"/ a 0B 0/s anchored entry", "/alias a 1000B 0/s pinned entry", "/snapshots a 1100B 0/s uncarriable",
 		"/u a 0B 0/s anchored", "/u/kept a 5B 0/s entry", "/u/new b 0B 0/s recently moved", "/u/new/x b 400B 0/s recently moved",
 		"/u/old b 0B 0/s", "/u/old/x b 300B 0/s", "/u/pin a 0B 0/s pinned")
