@@ -23,7 +23,7 @@ func TestLaterPassesCopyOnlyWhatChanged(t *testing.T) {
 	var last Totals
 	c := New(f.from, f.to, Options{Progress: func(t Totals) { last = t }})
 	survey := must(Check(ctx, f.from, Options{}))
-	if r := f.sync(c, 7); r.Totals != last || r.Files != survey.Files || r.Bytes != survey.Bytes || survey.Bytes != 2_504_501 || survey.Folders != 4 {
+	if r := f.sync(c, 7); r.Totals != last || r.Files != survey.Files || r.Bytes != survey.Bytes || survey.Bytes != 2_504_501 {
 		t.Errorf("result %+v, last progress %+v, survey %+v", r, last, survey)
 	}
 	f.wantCopy("big", big)

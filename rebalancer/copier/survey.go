@@ -40,7 +40,7 @@ func (o *Options) refuse(at string, s *hdfsclient.Status) *Refusal {
 
 // A Survey is what Check found.
 type Survey struct {
-	Files, Folders int64
+	Files int64
 	// Bytes is the files' length, and ReplicaBytes that times their replication.
 	Bytes, ReplicaBytes int64
 	// Refused counts what cannot be carried, and Refusals names up to 100 of those.
@@ -76,9 +76,7 @@ func Check(ctx context.Context, t Tree, o Options) (Survey, error) {
 		mu.Lock()
 		defer mu.Unlock()
 		survey.add(o.refuse(t.at(rel), s))
-		if s.IsDir() {
-			survey.Folders++
-		} else {
+		if !s.IsDir() {
 			survey.Files++
 			survey.Bytes += s.Length
 			survey.ReplicaBytes += s.Length * int64(max(1, s.Replication))

@@ -7,8 +7,8 @@ import (
 	"time"
 )
 
-// Version is the format of a Plan as JSON.
-const Version = 1
+// formatVersion is that of a Plan as JSON.
+const formatVersion = 1
 
 // Plan is the outcome of one round of planning. It is saved with encoding/json and
 // read back with Decode.
@@ -102,8 +102,8 @@ func Decode(data []byte) (*Plan, error) {
 	switch {
 	case head.Version < 1:
 		return nil, errors.New("this is not a saved plan: it has no version")
-	case head.Version > Version:
-		return nil, fmt.Errorf("the plan has format version %d, and this release reads up to %d; upgrade, or plan again", head.Version, Version)
+	case head.Version > formatVersion:
+		return nil, fmt.Errorf("the plan has format version %d, and this release reads up to %d; upgrade, or plan again", head.Version, formatVersion)
 	}
 	p := new(Plan)
 	if err := json.Unmarshal(data, p); err != nil {

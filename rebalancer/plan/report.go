@@ -24,7 +24,7 @@ func (m *model) idle(start time.Time) *Plan {
 
 func (m *model) report(c *candidate, pr proof, start time.Time) *Plan {
 	p := &Plan{
-		Version: Version, Taken: m.problem.Taken, TableVersion: m.problem.TableVersion,
+		Version: formatVersion, Taken: m.problem.Taken, TableVersion: m.problem.TableVersion,
 		Moves: m.moves(c), BytesMoved: c.moved, EntriesBefore: m.total(m.homes()).entries, EntriesAfter: c.entries,
 		Objective: c.objective, Bound: min(max(pr.bound, 0), c.objective), Optimal: pr.settles(c.score), Method: c.method,
 	}

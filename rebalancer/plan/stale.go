@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// ErrStale is wrapped by the errors with which Check refuses a plan.
-var ErrStale = errors.New("the plan is stale")
+// errStale is wrapped by the errors with which Check refuses a plan.
+var errStale = errors.New("the plan is stale")
 
 const (
 	maxAge = 24 * time.Hour
@@ -29,7 +29,7 @@ func (p *Plan) Check(now *Problem) error {
 		return err
 	}
 	if err := p.check(m); err != nil {
-		return fmt.Errorf("%w: %w; plan again", ErrStale, err)
+		return fmt.Errorf("%w: %w; plan again", errStale, err)
 	}
 	return nil
 }

@@ -61,7 +61,7 @@ func TestStalePlans(t *testing.T) {
 		},
 	} {
 		err := pl.Check(with(figure2(), change))
-		if want == "" && err != nil || want != "" && (!errors.Is(err, ErrStale) || !strings.Contains(err.Error(), want)) {
+		if want == "" && err != nil || want != "" && (!errors.Is(err, errStale) || !strings.Contains(err.Error(), want)) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -78,7 +78,7 @@ func FuzzSavedPlan(f *testing.F) {
 		}
 		p := figure2()
 		if err := pl.Check(p); err != nil {
-			if !errors.Is(err, ErrStale) {
+			if !errors.Is(err, errStale) {
 				t.Fatal(err)
 			}
 			return
