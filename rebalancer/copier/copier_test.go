@@ -169,6 +169,6 @@ func TestLimit(t *testing.T) {
 func TestFileAsRoot(t *testing.T) {
 	f, ctx := newFixture(t), t.Context()
 	f.put(f.from, "a", []byte("a"))
-	must(Sync(ctx, Tree{f.from.Client, "/src/a"}, Tree{f.to.Client, "/dst/b"}, Options{}))
-	f.wantCopy("b", []byte("a"))
+	must(Sync(ctx, Tree{f.from.Client, "/src/a"}, f.to, Options{}))
+	f.wantCopy("", []byte("a"))
 }
