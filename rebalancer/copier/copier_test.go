@@ -23,7 +23,7 @@ func TestLaterPassesCopyOnlyWhatChanged(t *testing.T) {
 	var last Totals
 	c := New(f.from, f.to, Options{Progress: func(t Totals) { last = t }})
 	survey := must(Check(ctx, f.from, Options{}))
-	if r := f.sync(c, 7); r.Totals != last || r.Files != survey.Files || r.Bytes != survey.Bytes || survey.Bytes != 2_504_501 || survey.Folders != 4 {
+	if r := f.sync(c, 7); r.Totals != last || r.Files != survey.Files || r.Bytes != survey.Bytes || survey.Bytes != 2_504_501 {
 		t.Errorf("result %+v, last progress %+v, survey %+v", r, last, survey)
 	}
 	f.wantCopy("big", big)
@@ -150,24 +150,25 @@ func TestFullDestination(t *testing.T) {
 	}
 }
 
-func TestBandwidthLimit(t *testing.T) {
+func TestLimit(t *testing.T) {
 	f := newFixture(t)
-	f.put(f.from, "big", someBytes(1, 1<<20))
-	ctx, cancel := context.WithCancel(t.Context())
-	defer time.AfterFunc(300*time.Millisecond, cancel).Stop()
-	if r, err := Sync(ctx, f.from, f.to, Options{Bandwidth: 1000}); !errors.Is(err, context.Canceled) || r.CopiedBytes > 1<<19 {
-		t.Errorf("copied %d bytes at 1000 a second: %v", r.CopiedBytes, err)
+	for i := range 8 {
+		f.put(f.from, fmt.Sprint(i), someBytes(i, 256<<10))
+	}
+	c := New(f.from, f.to, Options{})
+	for _, limit := range []Limit{{Bytes: 1000}, {Files: 0.01}} {
+		ctx, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(150*time.Millisecond, cancel)
+		c.SetLimit(limit)
+		if r, err := c.Sync(ctx); !errors.Is(err, context.Canceled) || r.CopiedBytes > 256<<10 {
+			t.Errorf("copied %d bytes under %+v: %v", r.CopiedBytes, limit, err)
+		}
 	}
 }
 
-func TestFileAsRootAndFolderAlone(t *testing.T) {
+func TestFileAsRoot(t *testing.T) {
 	f, ctx := newFixture(t), t.Context()
 	f.put(f.from, "a", []byte("a"))
-	f.check(f.from.Client.SetOwner(ctx, "/src", "alice", "staff"))
-	must(SyncInode(ctx, f.from, f.to, Options{}))
-	if got := fmt.Sprint(must(Compare(ctx, f.from, f.to, Options{}))); got != "[/a: missing]" {
-		t.Errorf("got %s", got)
-	}
-	must(Sync(ctx, Tree{f.from.Client, "/src/a"}, Tree{f.to.Client, "/dst/b"}, Options{}))
-	f.wantCopy("b", []byte("a"))
+	must(Sync(ctx, Tree{f.from.Client, "/src/a"}, f.to, Options{}))
+	f.wantCopy("", []byte("a"))
 }

@@ -38,7 +38,8 @@ type attempt struct {
 	seen   digest
 	totals atomic.Pointer[copier.Totals]
 	backlog
-	pace pace
+	pace  pace
+	limit limit
 }
 
 // carry makes attempts until the move commits or must roll back.
@@ -47,7 +48,7 @@ func (m *move) carry(ctx context.Context) error {
 		control, _ := m.controls()
 		cause, began := interruption(control), time.Now()
 		if cause == nil {
-			cause = (&attempt{move: m, copying: m.copierOptions()}).run(ctx)
+			cause = (&attempt{move: m, copying: m.copierOptions(), limit: newLimit(m.options().Bandwidth)}).run(ctx)
 		}
 		var err error
 		_, uncarriable := errors.AsType[*copier.Refusal](cause)
@@ -148,18 +149,29 @@ func (a *attempt) track(ctx context.Context) (err error) {
 		return err
 	}
 	a.whole, a.pace = true, newPace(a.journal.State())
+	if err := a.inherit(ctx, earlier); err != nil {
+		return err
+	}
+	return a.steady(ctx, func() error { return a.changes.MirrorAncestors(ctx, a.entry) })
+}
+
+// inherit gives this attempt's name to the latest of the earlier areas that exists.
+func (a *attempt) inherit(ctx context.Context, earlier []string) error {
 	for _, id := range slices.Backward(earlier) {
 		old := a.area(id).Area()
 		if status, err := a.storage.locate(ctx, old); err != nil {
 			return err
-		} else if status != nil {
-			if err := a.storage.rename(ctx, old, a.entry.Area()); err != nil {
-				return err
-			}
-			break
+		} else if status == nil {
+			continue
 		}
+		if committed, err := a.storage.marked(ctx, old); err != nil {
+			return err
+		} else if committed {
+			return refuse("the copy of %s was committed before", a.job.Path)
+		}
+		return a.storage.rename(ctx, old, a.entry.Area())
 	}
-	return a.steady(ctx, func() error { return a.changes.MirrorAncestors(ctx, a.entry) })
+	return nil
 }
 
 func (m *move) area(id string) *mount.Managed {
@@ -221,9 +233,12 @@ func (a *attempt) steady(ctx context.Context, look func() error) error {
 
 func (m *move) copierOptions() copier.Options {
 	o := m.options()
-	options := copier.Options{Workers: o.Workers, Bandwidth: o.Bandwidth}
+	options := copier.Options{Workers: o.Workers}
 	if o.Copier == state.DistCpCopier {
 		options.DistCp = &copier.DistCp{Command: m.config.DistCp}
+		if o.Bandwidth != Unlimited {
+			options.DistCp.Bandwidth = o.Bandwidth
+		}
 	}
 	return options
 }
