@@ -80,16 +80,9 @@ func (l *leader) probe(ctx context.Context, sc *plan.Subcluster) (snapshottable 
 	if err != nil {
 		return nil, err
 	}
-	// What else is on the DataNodes' disks is no room for HDFS.
-	sc.Capacity, sc.Use.Bytes = int64(min(stats.GetCapacity(), stats.GetUsed()+stats.GetRemaining())), int64(stats.GetUsed())
-	if record := l.term.State().Subclusters[sc.Name]; record != nil && record.Steered {
-		// A stock NameNode does not know that its primaries fill first.
-		steering, err := l.term.Steering(ctx, sc.Name)
-		if err != nil {
-			return nil, err
-		} else if steering.Usable > 0 {
-			sc.Capacity, sc.Use.Bytes = steering.Usable, steering.Usable-steering.Free
-		}
+	reported := state.Health{Capacity: int64(stats.GetCapacity()), Used: int64(stats.GetUsed()), Remaining: int64(stats.GetRemaining())}
+	if sc.Capacity, sc.Use.Bytes, err = l.term.Space(ctx, sc.Name, reported); err != nil {
+		return nil, err
 	}
 	paths, err := c.SnapshottableDirs(ctx)
 	for _, path := range paths {

@@ -68,3 +68,17 @@ func dropElasticity(subcluster string) []clientv3.Op {
 		clientv3.OpDelete(steeringKey(subcluster)), clientv3.OpDelete(agentPrefix+subcluster+"/", clientv3.WithPrefix()),
 	}
 }
+
+// Space returns the capacity that a subcluster's watermark is a share of, and how much of it is used, given what its NameNode reports.
+func (s *Store) Space(ctx context.Context, subcluster string, reported state.Health) (capacity, used int64, err error) {
+	if record := s.State().Subclusters[subcluster]; record != nil && record.Steered {
+		// A stock NameNode does not know that its primaries fill first.
+		if steering, err := s.Steering(ctx, subcluster); err != nil {
+			return 0, 0, err
+		} else if steering.Usable > 0 {
+			return steering.Usable, steering.Usable - steering.Free, nil
+		}
+	}
+	// What else is on the DataNodes' disks is no room for HDFS.
+	return min(reported.Capacity, reported.Used+reported.Remaining), reported.Used, nil
+}

@@ -111,17 +111,10 @@ func (d *Dashboard) measure(ctx context.Context, s *state.State) ([]*state.Repor
 		return nil, nil, err
 	}
 	load, readings := loadOn(s.Table, reports), map[string]reading{}
-	for name, sc := range s.Subclusters {
-		health := state.Quorum(reports, name)
-		// What else is on the DataNodes' disks is no room for HDFS.
-		r := reading{Capacity: min(health.Capacity, health.Used+health.Remaining), Used: health.Used, Load: load[name]}
-		if sc.Steered { // A stock NameNode does not know that its primaries fill first.
-			steering, err := d.config.Store.Steering(ctx, name)
-			if err != nil {
-				return nil, nil, err
-			} else if steering.Usable > 0 {
-				r.Capacity, r.Used = steering.Usable, steering.Usable-steering.Free
-			}
+	for name := range s.Subclusters {
+		r := reading{Load: load[name]}
+		if r.Capacity, r.Used, err = d.config.Store.Space(ctx, name, state.Quorum(reports, name)); err != nil {
+			return nil, nil, err
 		}
 		readings[name] = r
 	}
