@@ -29,8 +29,8 @@ func BenchmarkCallsBesideAMove(b *testing.B) {
 		{"processes", func(b *testing.B) *frontDoor { router, _ := routerBeforeProcesses(b); return router }},
 		{"apart", routerApartFromTheCopy},
 	} {
-		b.Run(layout.name+"/large", func(b *testing.B) { callsBesideAMove(b, layout.start(b), 32, 16<<20) })
-		b.Run(layout.name+"/small", func(b *testing.B) { callsBesideAMove(b, layout.start(b), 1200, 4<<10) })
+		b.Run(layout.name+"/large", func(b *testing.B) { callsBesideAMove(b, layout.start(b), 8, 16<<20) })
+		b.Run(layout.name+"/small", func(b *testing.B) { callsBesideAMove(b, layout.start(b), 300, 4<<10) })
 	}
 }
 

@@ -40,7 +40,7 @@ type Config struct {
 	Login *sasl.Login
 	// Grace is how long a moved source is kept for its readers; none if negative.
 	// It, Bandwidth (bytes per second) and Workers hold for each move that does not set its own.
-	// A Bandwidth of zero is migrate.DefaultBandwidth, and leaves DistCp its own limit; see also migrate.Unlimited.
+	// A Bandwidth of zero grows with the subclusters' size, and leaves DistCp its own limit; see also migrate.Unlimited.
 	Grace     time.Duration
 	Bandwidth int64
 	Workers   int

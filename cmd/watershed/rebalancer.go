@@ -20,7 +20,7 @@ import (
 func rebalancerFlags(flags *pflag.FlagSet) func() rebalancer.Config {
 	var cfg rebalancer.Config
 	flags.DurationVar(&cfg.Grace, "grace", rebalancer.DefaultGrace, "how long a moved folder's source is kept for its readers")
-	bandwidth := bandwidthFlag(flags, "move-bandwidth", "the most that a move copies each second, which also bounds its files; 0 for no limit (default "+formatSize(migrate.DefaultBandwidth)+")")
+	bandwidth := bandwidthFlag(flags, "move-bandwidth", "the most that a move copies each second, which also bounds its files; 0 for no limit (default: 8 MiB for each DataNode, from 24 to 512 MiB)")
 	flags.IntVar(&cfg.Workers, "move-workers", 0, "`number` of files that a move copies at once (default: the copier's own)")
 	flags.DurationVar(&cfg.BatchWindow, "batch-window", 0, "time over which a move's large blocks are gathered, and placed for the fewest remaining first (default: placed at once)")
 	distCp := flags.String("distcp", "hadoop distcp", "the `command` that runs DistCp, split at spaces")

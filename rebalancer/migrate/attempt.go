@@ -48,7 +48,7 @@ func (m *move) carry(ctx context.Context) error {
 		control, _ := m.controls()
 		cause, began := interruption(control), time.Now()
 		if cause == nil {
-			cause = (&attempt{move: m, copying: m.copierOptions(), limit: newLimit(m.options().Bandwidth)}).run(ctx)
+			cause = (&attempt{move: m, copying: m.copierOptions()}).run(ctx)
 		}
 		var err error
 		_, uncarriable := errors.AsType[*copier.Refusal](cause)
@@ -115,6 +115,7 @@ func (m *move) outlast(ctx context.Context, cause error, pause time.Duration) (o
 func (a *attempt) run(ctx context.Context) error {
 	work, cancel := a.interruptible(ctx)
 	defer cancel()
+	a.limit = a.firstLimit(work)
 	err := a.track(work)
 	for err == nil && a.job.Step != state.Committed {
 		if err = a.catchUp(work); err == nil {

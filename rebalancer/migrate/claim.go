@@ -21,7 +21,7 @@ func HomeOf(table *mount.Table, path string) (mount.Location, error) {
 	case path == "/":
 		return mount.Location{}, refuse("the root cannot be moved; move the folders in it")
 	case entry == nil:
-		return mount.Location{}, refuse("%s is not under any mount", path)
+		return mount.Location{}, refuse("%s is not under any mount; add one with `watershed mount add`", path)
 	case entry.Spans():
 		return mount.Location{}, refuse("%s is under the mount %s, which spans several subclusters", path, entry.Path)
 	}
@@ -129,8 +129,8 @@ func (a *attempt) inspect(ctx context.Context) (state.Job, error) {
 	next.FileID = root.ID
 	next.Progress = state.Progress{TotalFiles: survey.Files, TotalBytes: survey.Bytes, TotalSpace: survey.ReplicaBytes}
 
-	free, replicas, err := a.storage.room(ctx, next.To)
-	if need := min(survey.ReplicaBytes, survey.Bytes*int64(max(replicas, 1))); err == nil && need > free {
+	free, dataNodes, err := a.storage.room(ctx, next.To)
+	if need := min(survey.ReplicaBytes, survey.Bytes*int64(max(dataNodes, 1))); err == nil && need > free {
 		err = refuse("%s needs %s with its replicas, and %s has %s free", next.Path, humanize.IBytes(uint64(need)), next.To, humanize.IBytes(uint64(free)))
 	}
 	return next, err

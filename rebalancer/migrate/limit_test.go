@@ -16,14 +16,20 @@ import (
 )
 
 func TestLimitOfABandwidth(t *testing.T) {
-	for bandwidth, want := range map[int64]copier.Limit{
-		0:                    {Bytes: DefaultBandwidth, Files: defaultFiles},
-		1000:                 {Bytes: 1000, Files: defaultFiles},
-		3 * DefaultBandwidth: {Bytes: 3 * DefaultBandwidth, Files: 3 * defaultFiles},
-		Unlimited:            {},
+	for _, c := range []struct {
+		bandwidth int64
+		dataNodes int
+		want      copier.Limit
+	}{
+		{0, 0, copier.Limit{Bytes: 24 << 20, Files: 48}},
+		{0, 10, copier.Limit{Bytes: 80 << 20, Files: 160}},
+		{0, 4000, copier.Limit{Bytes: 512 << 20, Files: 1024}},
+		{1000, 10, copier.Limit{Bytes: 1000, Files: 48}},
+		{1 << 30, 3, copier.Limit{Bytes: 1 << 30, Files: 2048}},
+		{Unlimited, 3, copier.Limit{}},
 	} {
-		if got := newLimit(bandwidth).Limit; got != want {
-			t.Errorf("a bandwidth of %d gives %+v, want %+v", bandwidth, got, want)
+		if got := newLimit(c.bandwidth, c.dataNodes).Limit; got != c.want {
+			t.Errorf("%+v gives %+v", c, got)
 		}
 	}
 }
@@ -31,18 +37,19 @@ func TestLimitOfABandwidth(t *testing.T) {
 // Each pass copies what clients wrote during the one before.
 func TestLimitGivesWayOnlyToClientsThatOutrunIt(t *testing.T) {
 	for clients, want := range map[float64]float64{0.5: 1, 1: 2, 5: 8} {
-		l := newLimit(0)
+		l := newLimit(0, 3)
+		first := l
 		for took, rounds := time.Hour, 0; took > time.Second; rounds++ {
 			if rounds > 50 {
 				t.Fatalf("with clients at %v times the limit, a pass still takes %v", clients, took)
 			}
 			l.passed(took, time.Second)
-			took = time.Duration(float64(took) * clients * DefaultBandwidth / l.Bytes)
+			took = time.Duration(float64(took) * clients * first.Bytes / l.Bytes)
 		}
 		for range 10 {
 			l.passed(time.Second, time.Second)
 		}
-		if l.Bytes != want*DefaultBandwidth || l.Files != want*defaultFiles {
+		if l.Bytes != want*first.Bytes || l.Files != want*first.Files {
 			t.Errorf("with clients at %v times the limit it became %+v, want %v times itself", clients, l.Limit, want)
 		}
 	}

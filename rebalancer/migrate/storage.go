@@ -23,8 +23,8 @@ type storage interface {
 	// mark records on an area that its copy was committed, where losing the journal does not lose it.
 	mark(ctx context.Context, area mount.Location) error
 	marked(ctx context.Context, area mount.Location) (bool, error)
-	// room returns the free space, and how many replicas a block can have.
-	room(ctx context.Context, subcluster string) (free int64, replicas int, err error)
+	// room returns the free space, and how many DataNodes are live.
+	room(ctx context.Context, subcluster string) (free int64, dataNodes int, err error)
 	// survey is copier.Check, which shows each entry to o.Exclude.
 	survey(ctx context.Context, at mount.Location, o copier.Options) (copier.Survey, error)
 	copier(from, to mount.Location, o copier.Options) (syncer, error)
@@ -112,7 +112,7 @@ func (h hdfs) marked(ctx context.Context, area mount.Location) (bool, error) {
 	return xattrs[committedMark] != "", err
 }
 
-func (h hdfs) room(ctx context.Context, subcluster string) (free int64, replicas int, err error) {
+func (h hdfs) room(ctx context.Context, subcluster string) (free int64, dataNodes int, err error) {
 	c, err := h(subcluster)
 	if err != nil {
 		return 0, 0, err
