@@ -46,7 +46,7 @@ func TestCLIRolesOverStockClusters(t *testing.T) {
 	trees := []plantedTree{plantTree(t, shells[0], one.Listen, "/java/net"), plantTree(t, shells[1], two.Listen, "/go/net")}
 
 	one.Try("rebalance", "move", "/java/net/http", "b").refused(t, "no rebalancer is running", "watershed rebalancer")
-	rebalancer := startReady(t, watershedBinary(t), "rebalancer", "--etcd", endpoint, "--grace=1s")
+	rebalancer := startReady(t, watershedBinary(t), "rebalancer", "--etcd", endpoint, "--grace=1s", "--move-bandwidth=0")
 	builtIn := startSplitSubcluster(t, 3)
 	one.Do("subcluster", "add", "own", builtIn.addr)
 	from := "a"

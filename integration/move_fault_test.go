@@ -142,7 +142,7 @@ func TestMoveSurvivesAFaultAtEveryStep(t *testing.T) {
 			f := faulty{nameNodes: []*role{startNameNodeRole(t), startNameNodeRole(t)}}
 			f.moveRig = startMoveRig(t, []string{f.nameNodes[0].addr, f.nameNodes[1].addr},
 				[]string{"--lease-timeout", faultLease.String(), "--hold-budget", faultBudget.String()},
-				[]string{"--grace", "2s", "--rebalancer-lease", "2s", "--follow-after", "-1s"})
+				[]string{"--grace", "2s", "--rebalancer-lease", "2s", "--follow-after", "-1s", "--move-bandwidth", "0"})
 			first, second := f.routers[0].addr, f.routers[1].addr
 			// The last client keeps trying the router that is struck, as it has no other.
 			folder, w := f.work(movetest.Go(f.ctx, f.client(first, second)), movetest.Go(f.ctx, f.client(second, first)), movetest.Go(f.ctx, f.client(second)))

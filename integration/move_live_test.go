@@ -15,7 +15,11 @@ import (
 func TestMoveUnderLiveClients(t *testing.T) {
 	for _, kind := range []string{"built-in", "stock"} {
 		t.Run(kind, func(t *testing.T) {
-			r := startMoveRig(t, twoNameNodes(t, kind), nil, []string{"--grace", "3s", "--follow-after", "300ms"})
+			flags := []string{"--grace", "3s", "--follow-after", "300ms"}
+			if kind == "stock" { // The other kind shows that moves converge at the default limit, which takes longer.
+				flags = append(flags, "--move-bandwidth", "0")
+			}
+			r := startMoveRig(t, twoNameNodes(t, kind), nil, flags)
 			java := func(router int) movetest.Client {
 				// Java would otherwise sleep for 400 ms whenever a close is ahead of the DataNode's report.
 				const closing = "dfs.client.block.write.locateFollowingBlock."
