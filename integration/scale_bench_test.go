@@ -85,13 +85,20 @@ func BenchmarkLargeTable(b *testing.B) {
 	})
 }
 
-// BenchmarkManyClients sets 5,000 connections from 500 users against 64 from one.
+// BenchmarkManyClients sets 5,000 connections from 500 users against 64 from one. With no router, it shows what the machine itself loses.
 func BenchmarkManyClients(b *testing.B) {
-	router, _ := routerBefore(b, startNull(b))
-	few, many := newHop(b, "few", router.Listen, "/m0", nil), newHop(b, "many", router.Listen, "/m0", nil)
-	many.users = 500
-	alternate(b, "calls/s", rateOf(b, few, statMany, time.Second), rateOf(b, many, load{rpcbench.Stat, 5000, 1}, 2*time.Second))
-	b.ReportMetric(float64(router.usage().ResidentMemory())/1e6, "resident-MB")
+	null := startNull(b)
+	compare := func(b *testing.B, addr, dir string) {
+		few, many := newHop(b, "few", addr, dir, nil), newHop(b, "many", addr, dir, nil)
+		many.users = 500
+		alternate(b, "calls/s", rateOf(b, few, statMany, time.Second), rateOf(b, many, load{rpcbench.Stat, 5000, 1}, 2*time.Second))
+	}
+	b.Run("direct", func(b *testing.B) { compare(b, null, "/real") })
+	b.Run("routed", func(b *testing.B) {
+		router, _ := routerBefore(b, null)
+		compare(b, router.Listen, "/m0")
+		b.ReportMetric(float64(router.usage().ResidentMemory())/1e6, "resident-MB")
+	})
 }
 
 // BenchmarkFourNameNodes sets one NameNode, called directly, against four behind a router. Each answers 4,000 calls a second.
