@@ -2,6 +2,7 @@ package router
 
 import (
 	"bytes"
+	"sync"
 	"unsafe"
 
 	"github.com/watershed-fs/watershed/internal/hadooprpc"
@@ -29,6 +30,15 @@ type forward struct {
 	call    upstream.Call
 	buf     []byte
 }
+
+// There are as many forwards as calls have ever been in flight, so each keeps only a small buffer.
+// Long replies take turns with those of longReplies.
+const (
+	maxOwnBuffer    = 4 << 10
+	maxSharedBuffer = 1 << 20
+)
+
+var longReplies = sync.Pool{New: func() any { return new([]byte) }}
 
 // A session is what the direct path keeps for one connection.
 type session struct {
@@ -197,6 +207,13 @@ func (f *forward) Receive(response *hadooprpc.Response) {
 		err = errNoLease
 	case err != nil:
 		err = f.translate(err)
+	case m.Status != nil && len(body) > maxOwnBuffer/4:
+		borrowed := longReplies.Get().(*[]byte)
+		defer longReplies.Put(borrowed)
+		body = m.TagReply((*borrowed)[:0], body, record)
+		if cap(body) <= maxSharedBuffer {
+			*borrowed = body
+		}
 	case m.Status != nil:
 		start := len(f.buf)
 		f.buf = m.TagReply(f.buf, body, record)
@@ -242,7 +259,7 @@ func (f *forward) handOver() {
 // reset must come before the client is answered. It leaves the buffer's bytes as they are.
 func (f *forward) reset() {
 	buf := f.buf[:0]
-	if cap(buf) > 256<<10 {
+	if cap(buf) > maxOwnBuffer {
 		buf = nil
 	}
 	*f = forward{}
