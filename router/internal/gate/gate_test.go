@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/watershed-fs/watershed/internal/mount"
 	"github.com/watershed-fs/watershed/internal/state"
@@ -36,6 +37,29 @@ func publish(g *Gate, round int, holds ...state.Hold) {
 }
 
 func write(paths ...string) *Ticket { return &Ticket{Paths: paths, Write: true} }
+
+func TestAMoveSlowsOnlyWritesToItsFolder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const delay = 40 * time.Millisecond
+		s := base()
+		s.Moves = map[string]*state.Move{"m": {ID: "m", Home: moving, Round: 1, Delay: delay}}
+		g := New(s)
+		for ticket, want := range map[*Ticket]time.Duration{
+			write("/data/p/moving/f"): delay, write("/elsewhere", "/alias/p/moving/f"): delay,
+			write("/data/p/moving2"): 0, {Paths: []string{"/data/p/moving/f"}}: 0,
+		} {
+			began := time.Now()
+			if g.Enter(ticket) == nil {
+				if _, err := g.Await(t.Context(), ticket); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if g.Leave(ticket); time.Since(began) != want {
+				t.Errorf("a call on %v waited %v, want %v", ticket.Paths, time.Since(began), want)
+			}
+		}
+	})
+}
 
 func TestWhatAHoldCovers(t *testing.T) {
 	freeze, all := state.Hold{Home: moving, Writes: true}, state.Hold{Home: moving, Writes: true, Reads: true}
